@@ -1,4 +1,4 @@
-"""Names for the array types that the controller passes around."""
+"""Names for the array types that the controller passes around, and an idiom that NumPy lacks."""
 
 from typing import Any, TypeAlias
 
@@ -8,3 +8,8 @@ from numpy.typing import NDArray
 Ints: TypeAlias = NDArray[np.signedinteger[Any]]
 Floats: TypeAlias = NDArray[np.floating[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
+
+
+def ranks(sizes: Ints) -> Ints:
+    """0, 1, ... within each of some runs: sizes 2 and 3 give 0, 1, 0, 1, 2."""
+    return np.asarray(np.arange(sizes.sum()) - (sizes.cumsum() - sizes).repeat(sizes))

@@ -20,6 +20,7 @@ from frantic.controller.decoding.measurements import SENT, Measurements
 from frantic.controller.decoding.packet_statistics import Packets
 from frantic.controller.decoding.swings import loses_packets
 from frantic.controller.narrowing import judge, rounds
+from frantic.controller.narrowing.assessment import Assessment
 from frantic.controller.narrowing.evidence import Evidence
 from frantic.controller.narrowing.rounds import Strategy
 from frantic.controller.planning.batch import Batch
@@ -73,12 +74,17 @@ class Inquiry:
     evidence: Evidence | None
     strategy: Strategy = field(default_factory=Strategy)
 
+    @cached_property
+    def _state(self) -> Assessment:
+        assert self.evidence
+        return Assessment(self.evidence)
+
     def next_probes(self) -> Batch | None:
         if self.first and self.first.busy is None:
             return Batch(self.first.plan, repeats=self.first.packets, span_s=_BUSY_SPAN_S)
         if self.evidence is None or (self.first and self.first.settled):
             return None
-        return rounds.next_probes(self.evidence, self.strategy)
+        return rounds.next_probes(self._state, self.strategy)
 
     def plus(self, batch: Batch, packets: Measurements) -> Inquiry:
         if self.first and batch.plan is self.first.plan:
@@ -89,8 +95,7 @@ class Inquiry:
     def judge(self) -> Diagnosis:
         if self.first and not (self.evidence and self.evidence.probes):
             return self.first.diagnosis
-        assert self.evidence
-        diagnosis = judge.judge(self.evidence)
+        diagnosis = judge.judge(self._state)
         return replace(diagnosis, method=HANDED_OVER) if self.first else diagnosis
 
     def saved(self) -> tuple[Plan, Measurements] | None:
@@ -117,7 +122,7 @@ def evidence_of(plan: Plan, busy: Measurements, last_round: int | None = None) -
     if np.isnan(packets.sent_s).any():
         raise InputError(f"this plan was made by narrowing, which needs the column {SENT} too")
     narrowed = Plan(plan.topology, "link", plan.probes[first:end])
-    if np.isnan(plan.narrowing.baseline.expected_ms(narrowed.arc_counts)).any():
+    if np.isnan(narrowed.healthy_ms(plan.narrowing.baseline)).any():
         raise InputError("a probe of the plan crosses a link that has no baseline")
     return Evidence.start(plan.topology, *plan.narrowing).plus(narrowed, packets)
 

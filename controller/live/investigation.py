@@ -136,7 +136,7 @@ class Investigation:
         self.baseline = baseline
         if self.first:
             plan, packets = self.first.plan, self.first.packets
-            healthy_ms = baseline.expected_ms(plan.arc_counts)
+            healthy_ms = plan.healthy_ms(baseline)
             if np.isnan(healthy_ms).any():
                 raise InputError("the baseline lacks links that this design needs; use adaptive")
             probes = np.repeat(np.arange(len(healthy_ms)), packets)

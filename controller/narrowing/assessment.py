@@ -9,10 +9,9 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, get_args
+from typing import get_args
 
 import numpy as np
-from scipy import sparse
 
 from frantic.controller.arrays import Bools, Floats, Ints
 from frantic.controller.narrowing.evidence import Evidence
@@ -21,6 +20,7 @@ from frantic.controller.narrowing.looks import Looks
 from frantic.controller.narrowing.refinement import refined
 from frantic.controller.narrowing.routes import Routes
 from frantic.controller.planning.coverage import nodes_reached
+from frantic.controller.planning.incidence import Incidence
 
 # The tests are built for a queue that is seen this share of the time. Recorded queues of short
 # TCP flows, the shyest, are seen 44% of the time.
@@ -38,20 +38,19 @@ class Test:
     A faulty link spoils a packet with chance `rate`, and anything else does with `false_alarm`.
     """
 
-    weights: sparse.csr_array[Any]
+    weights: Incidence
     good: Floats | Ints
     bad: Ints
     false_alarm: Floats
     rate: float
 
     @cached_property
-    def meets(self) -> sparse.csr_array[Any]:
-        matrix = self.weights
-        return sparse.csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)
+    def meets(self) -> Incidence:
+        return self.weights.valued(np.ones(len(self.weights.value)))
 
     @cached_property
     def good_looks(self) -> Floats:
-        return np.asarray(self.good @ self.weights)
+        return self.weights.link_sums(self.good)
 
     def gains(self, rate: float) -> Floats:
         """What each probe's bad packets add to the log-likelihood ratio of each of its links."""
@@ -59,7 +58,7 @@ class Test:
 
     def looks_wanted(self, nats: float, counted: Bools | bool = True) -> Floats:
         """How many more good packets would clear each link, going by the `counted` bad ones."""
-        against = (self.gains(self.rate) * counted) @ self.meets
+        against = self.meets.link_sums(self.gains(self.rate) * counted)
         return np.asarray((nats + against) / -math.log1p(-self.rate) - self.good_looks - 1e-9)
 
 
@@ -90,10 +89,13 @@ class Assessment:
         """At how many separate moments a walk over each link was on time."""
         looks = self.looks
         good = looks.packet_passed & (self.delay_test.good > 0)[looks.packet_probe]
-        cells = np.ones(good.sum()), (looks.packet_moment[good], looks.packet_probe[good])
-        shape = looks.packet_moment.max(initial=0) + 1, len(looks.sent)
-        seen = sparse.csr_array(cells, shape) @ self.delay_test.weights
-        return np.bincount(seen.indices[seen.data > 0], minlength=self.size)
+        probes, weights = looks.packet_probe[good], self.delay_test.weights
+        cells = weights.cells_of(probes)
+        moments = np.repeat(looks.packet_moment[good], weights.sizes[probes])
+        seen = np.zeros((looks.packet_moment.max(initial=0) + 1, self.size), bool)
+        sharp = weights.value[cells] > 0
+        seen[moments[sharp], weights.link[cells[sharp]]] = True
+        return np.asarray(seen.sum(axis=0))
 
     def looks_wanted(self, late: Bools | bool = True, lost: Bools | bool = True) -> Ints:
         """How many more good packets would clear each link, if these probes' bad ones count."""
@@ -129,8 +131,8 @@ class Assessment:
 
     def _own_pairs(self) -> dict[int, OwnPairs]:
         tested = self.looks.tested
-        probes = np.flatnonzero((np.diff(tested.indptr) == 1) & (self.looks.sent > 0))
-        links = tested.indices[tested.indptr[probes]]
+        probes = np.flatnonzero((tested.sizes == 1) & (self.looks.sent > 0))
+        links = tested.link[tested.firsts[probes]]
         return {
             link: OwnPairs(self.evidence, self.looks, link, probes[links == link])
             for link in np.unique(links).tolist()
@@ -141,24 +143,28 @@ class Assessment:
         if not found:
             return {}
         looks = self.looks
-        met = looks.crossings[:, list(found)].toarray() > 0
-        alone = ~looks.paired & (met.sum(axis=1) == 1) & (np.diff(looks.tested.indptr) > 1)
+        faulty = np.zeros(self.size, bool)
+        faulty[list(found)] = True
+        cells = np.flatnonzero(faulty[looks.crossings.link])
+        probes, links = looks.crossings.probe[cells], looks.crossings.link[cells]
+        alone = (np.bincount(probes) == 1)[probes] & (~looks.paired & (looks.tested.sizes > 1))[
+            probes
+        ]
         return {
-            link: refined(fault, self.own[link], np.flatnonzero(alone & met[:, column]))
-            for column, (link, fault) in enumerate(found.items())
+            link: refined(fault, self.own[link], probes[alone & (links == link)])
+            for link, fault in found.items()
         }
 
     @cached_property
     def _tests_no_delayed(self) -> Bools:
         """For each probe, whether it tests no link that is confirmed as delayed."""
-        return np.asarray(self.looks.tested @ self.delayed == 0)
+        return np.asarray(self.looks.tested.probe_sums(self.delayed) == 0)
 
     def _delay_test(self) -> Test:
         looks, tested, fair = self.looks, self.looks.tested, self._tests_no_delayed
         # A walk clears only the links whose delay would have stood out from its noise.
-        thresholds_ms = np.repeat(looks.threshold_ms, np.diff(tested.indptr))
-        sharp = thresholds_ms <= self.evidence.sharp_ms * (tested.data // 2)
-        weights = sparse.csr_array((1.0 * sharp, tested.indices, tested.indptr), tested.shape)
+        sharp = looks.threshold_ms[tested.probe] <= self.evidence.sharp_ms * (tested.value // 2)
+        weights = tested.valued(sharp.astype(float))
         # Understating the false alarms behind a queue makes a failure there weigh more.
         false_alarm = np.where(looks.shadowed, _SHADOWED_FALSE_ALARM, looks.false_late)
         return Test(weights, looks.passed * fair, looks.failed * fair, false_alarm, DUTY_CYCLE)
@@ -178,11 +184,10 @@ class Assessment:
         for link, fault in self.faults.items():
             own = self.own[link]
             known_loss[link] = fault.loss.high if fault.loss else own.lost / own.sent
-        survival = np.exp(crossings @ np.log1p(-known_loss.clip(max=0.99)) / 2)
+        survival = np.exp(crossings.probe_sums(np.log1p(-known_loss.clip(max=0.99))) / 2)
         false_alarm = 1 - (1 - looks.false_lost) * survival
-        fair = crossings @ self.down == 0
-        cells = 1.0 * (crossings.data // 2), crossings.indices, crossings.indptr
-        weights = sparse.csr_array(cells, crossings.shape)
+        fair = crossings.probe_sums(self.down) == 0
+        weights = crossings.valued(crossings.value // 2)
         # Testing for a little less than the limit makes a miss at the limit ten times rarer.
         rate = 0.8 * self.loss_limit
         return Test(weights, (looks.sent - looks.lost) * fair, looks.lost * fair, false_alarm, rate)

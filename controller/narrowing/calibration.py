@@ -14,12 +14,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from frantic.controller.arrays import Bools, Floats, Ints
+from frantic.controller.arrays import Bools, Floats, Ints, ranks
 from frantic.controller.decoding.measurements import Measurements
 from frantic.controller.narrowing.readings import PACKETS, SECOND_PACKETS, Readings
 from frantic.controller.narrowing.routes import Routes
 from frantic.controller.planning.baseline import Baseline, Noise
-from frantic.controller.planning.batch import Batch, ranks
+from frantic.controller.planning.batch import Batch
 from frantic.controller.planning.options import NarrowingOptions
 from frantic.controller.planning.plan import Plan, Probe
 from frantic.controller.planning.walks import Walk
@@ -138,7 +138,7 @@ class _Learner:
         walks = list(map(routes.cycle, links.tolist()))
         readings = self._read(walks, lambda silent: ~silent)
         self.skew_ms[links] = 0
-        level_ms = self.baseline().expected_ms(self._plan(walks).arc_counts)
+        level_ms = self._plan(walks).healthy_ms(self.baseline())
         skews_ms = 2 * (readings.centre_ms() - level_ms)
         self.skew_ms[links] = np.where(readings.unsteady, np.nan, skews_ms)
 

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from frantic.controller.arrays import Ints
+from frantic.controller.arrays import Floats, Ints
 from frantic.controller.decoding.measurements import Measurements
 from frantic.controller.planning.baseline import Baseline
+from frantic.controller.planning.incidence import Incidence
 from frantic.controller.planning.options import NarrowingOptions
 from frantic.controller.planning.plan import Plan, Probe
 from frantic.controller.topology.graph import Graph, node_indices
@@ -22,27 +21,64 @@ from frantic.controller.topology.model import Topology
 _THRESHOLD_RESOLUTIONS = 1.2
 
 
+class Walks(NamedTuple):
+    """What is known of each probe before it is sent.
+
+    `spanning` and `trailing` are its partners' places, or -1. It `tested` the `crossings` that it
+    adds to its spanning walk.
+    """
+
+    spanning: Ints
+    trailing: Ints
+    rounds: Ints
+    hops: Ints
+    healthy_ms: Floats
+    crossings: Incidence
+    net: Incidence
+    tested: Incidence
+
+    @classmethod
+    def none(cls, links: int) -> Walks:
+        no, nothing = np.zeros(0, int), Incidence.empty(links)
+        return cls(no, no, no, no, np.zeros(0), nothing, nothing, nothing)
+
+    def plus(self, plan: Plan, baseline: Baseline) -> Walks:
+        spanning = plan.places(probe.spanning for probe in plan.probes)
+        trailing = plan.places(probe.trailing for probe in plan.probes)
+        return Walks(
+            np.concatenate([self.spanning, spanning + len(self.hops) * (spanning >= 0)]),
+            np.concatenate([self.trailing, trailing + len(self.hops) * (trailing >= 0)]),
+            np.concatenate([self.rounds, [probe.round for probe in plan.probes]]),
+            np.concatenate([self.hops, plan.hops]),
+            np.concatenate([self.healthy_ms, plan.healthy_ms(baseline)]),
+            self.crossings.then(plan.crossings),
+            self.net.then(plan.net),
+            self.tested.then(plan.crossings.less_rows(spanning)),
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """`arc_counts` has a row for each of `probes`, and `packets` refer to them by place."""
+    """`walks` and `packets` refer to `probes` by place. `monitors` are nodes of the `graph`."""
 
     topology: Topology
     graph: Graph
+    monitors: Ints
     baseline: Baseline
     options: NarrowingOptions
-    arc_counts: sparse.csr_array[Any]
+    walks: Walks
     probes: tuple[Probe, ...] = ()
     packets: Measurements = field(default_factory=Measurements.none)
 
     @classmethod
     def start(cls, topology: Topology, baseline: Baseline, options: NarrowingOptions) -> Evidence:
-        nothing = sparse.csr_array(np.zeros((0, 2 * len(topology.links)), np.int32))
-        return cls(topology, Graph.of(topology), baseline, options, nothing)
+        graph, monitors = Graph.of(topology), node_indices(topology, options.monitors)
+        return cls(topology, graph, monitors, baseline, options, Walks.none(len(topology.links)))
 
     def plus(self, plan: Plan, packets: Measurements) -> Evidence:
         return replace(
             self,
-            arc_counts=sparse.csr_array(sparse.vstack([self.arc_counts, plan.arc_counts], "csr")),
+            walks=self.walks.plus(plan, self.baseline),
             probes=self.probes + plan.probes,
             packets=self.packets.then(packets, len(self.probes)),
         )
@@ -50,10 +86,6 @@ class Evidence:
     @property
     def rounds(self) -> int:
         return self.probes[-1].round if self.probes else 0
-
-    @cached_property
-    def monitors(self) -> Ints:
-        return node_indices(self.topology, self.options.monitors)
 
     @property
     def sharp_ms(self) -> float:

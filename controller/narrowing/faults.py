@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from statistics import median
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -58,7 +59,7 @@ class OwnPairs:
 
     def __init__(self, evidence: Evidence, looks: Looks, link: int, probes: Ints) -> None:
         self.evidence, self.looks, self.link, self.probes = evidence, looks, link, probes
-        self.weights = looks.tested.data[looks.tested.indptr[probes]] / 2
+        self.weights = looks.tested.value[looks.tested.firsts[probes]] / 2
         self.sent, self.lost = int(looks.sent[probes].sum()), int(looks.lost[probes].sum())
 
     def fault(self) -> Fault | None:
@@ -79,8 +80,8 @@ class OwnPairs:
             wanted = min(8 - returned, 60 - self.sent)
             return Fault(self.link, "lossy", loss.value, loss=loss, pairs_wanted=max(2 * wanted, 0))
         # A link that has carried a packet is more likely lossy, and has to fail for longer.
-        carried = (looks.sent - looks.lost) @ looks.crossings[:, [self.link]]
-        wanted = DOWN_AFTER * (2 if carried.any() else 1)
+        carried = (looks.sent - looks.lost) @ looks.crossings.column(self.link)
+        wanted = DOWN_AFTER * (2 if carried else 1)
         wanted -= int(looks.sent[probes[self.weights == self.weights.min()]].sum())
         if self.weights.min() > 1:
             wanted = DOWN_AFTER
@@ -123,7 +124,7 @@ class OwnPairs:
 
     def near_median(self, samples_ms: Floats) -> Bools:
         """Which samples are within the noise of their median."""
-        middle_ms = float(np.median(samples_ms))
+        middle_ms = median(samples_ms.tolist())
         noise_ms2 = self.evidence.baseline.noise.variance_ms2(self.looks.hops[self.probes])
         band_ms = 3 * math.sqrt(noise_ms2.max() / 2) / self.weights.min() + 0.03 * abs(middle_ms)
         return np.asarray(np.abs(samples_ms - middle_ms) <= band_ms)
@@ -131,7 +132,8 @@ class OwnPairs:
     def average(self, samples_ms: Floats) -> Interval:
         """A clock step after a round's last departure goes unnoticed, so it is left out here."""
         sizes_ms = np.abs(samples_ms)
-        samples_ms = samples_ms[sizes_ms <= _STEP_MS + 10 * np.quantile(sizes_ms, 0.8)]
+        if sizes_ms.max() > _STEP_MS:
+            samples_ms = samples_ms[sizes_ms <= _STEP_MS + 10 * np.quantile(sizes_ms, 0.8)]
         return statistics.time_average(samples_ms, self.evidence.baseline.error_ms[self.link] / 2)
 
     def _loss(self) -> Interval | None:

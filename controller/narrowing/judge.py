@@ -20,7 +20,6 @@ from frantic.controller.decoding.diagnosis import (
     item_kind,
 )
 from frantic.controller.narrowing.assessment import Assessment
-from frantic.controller.narrowing.evidence import Evidence
 from frantic.controller.narrowing.faults import Fault
 from frantic.controller.narrowing.rounds import MAX_ROUNDS, packet_budget
 from frantic.controller.narrowing.routers import attribute
@@ -29,9 +28,9 @@ from frantic.controller.topology.graph import Graph
 from frantic.controller.topology.model import Topology
 
 
-def judge(evidence: Evidence) -> Diagnosis:
+def judge(state: Assessment) -> Diagnosis:
     """``ok`` only if every link is cleared, or confirmed, or cut off by a link that is down."""
-    state = Assessment(evidence)
+    evidence = state.evidence
     faults, known = state.faults.values(), evidence.baseline.known
     unseen = hidden = np.zeros(state.size, bool)
     if state.open.any():

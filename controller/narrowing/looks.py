@@ -6,14 +6,11 @@ path pair is compared with the spanning walk P that went with it, and tests what
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
-from scipy import sparse
 
-from frantic.controller.arrays import Bools, Floats, Ints
+from frantic.controller.arrays import Bools, Floats, Ints, ranks
 from frantic.controller.narrowing.evidence import Evidence
-from frantic.controller.planning.batch import SPACING_S, ranks
+from frantic.controller.planning.batch import SPACING_S
 
 # The baseline shows the chance that a healthy packet is late or lost. This is added, for what
 # changes after it.
@@ -38,35 +35,26 @@ class Looks:
     """
 
     def __init__(self, evidence: Evidence) -> None:
-        probes, baseline, noise = evidence.probes, evidence.baseline, evidence.baseline.noise
-        index = {probe.id: place for place, probe in enumerate(probes)}
-        self.spanning = np.array([index.get(probe.spanning or "", -1) for probe in probes], int)
-        self.trailing = np.array([index.get(probe.trailing or "", -1) for probe in probes], int)
+        walks, baseline, noise = evidence.walks, evidence.baseline, evidence.baseline.noise
+        self.spanning, self.trailing, self.hops = walks.spanning, walks.trailing, walks.hops
+        self.crossings, self.net, self.tested = walks.crossings, walks.net, walks.tested
         self.paired: Bools = self.spanning >= 0
-
-        arcs = evidence.arc_counts
-        forward, backward = arcs[:, ::2], arcs[:, 1::2]
-        self.crossings: sparse.csr_array[Any] = sparse.csr_array(forward + backward)
-        self.net: sparse.csr_array[Any] = sparse.csr_array(forward - backward)
-        pairs = np.flatnonzero(self.paired)
-        cells = np.ones(len(pairs), int), (pairs, self.spanning[pairs])
-        subtracted = sparse.csr_array(cells, (len(probes),) * 2) @ self.crossings
-        self.tested: sparse.csr_array[Any] = sparse.csr_array(self.crossings - subtracted)
-        self.hops: Ints = self.crossings.sum(axis=1)
 
         packets = evidence.packets
         order = np.lexsort((packets.sent_s, packets.probe))
         self.packet_probe, self.packet_sent_s = packets.probe[order], packets.sent_s[order]
         delays_ms = packets.delay_ms[order]
-        self.sent = np.bincount(self.packet_probe, minlength=len(probes))
+        self.sent = np.bincount(self.packet_probe, minlength=len(self.hops))
         self._firsts = np.cumsum(self.sent) - self.sent
         self.lost = self.count(np.isnan(delays_ms))
-        self._excess_ms = delays_ms - baseline.expected_ms(arcs)[self.packet_probe]
+        self._excess_ms = delays_ms - walks.healthy_ms[self.packet_probe]
 
         # Each link's skew came from one cycle, so it carries about one packet's noise.
-        skews = abs(self.net) @ (baseline.skew_ms != 0) * noise.variance_ms2(self.hops) / 2
-        variance_ms2 = self.tested.power(2) @ np.square(baseline.error_ms / 2) + skews
-        self._sharp_ms = evidence.sharp_ms * np.maximum(_row_maxima(self.tested) // 2, 1)
+        skews = self.net.valued(np.abs(self.net.value)).probe_sums(baseline.skew_ms != 0)
+        round_trips = self.tested.valued(np.square(self.tested.value / 2))
+        variance_ms2 = round_trips.probe_sums(np.square(baseline.error_ms))
+        variance_ms2 += skews * noise.variance_ms2(self.hops) / 2
+        self._sharp_ms = evidence.sharp_ms * np.maximum(self.tested.probe_maxima() // 2, 1)
         least_ms = LEAST_THRESHOLD * self._sharp_ms
         self.threshold_ms = np.maximum(noise.tolerance_ms(self.hops, variance_ms2), least_ms)
         self.false_lost: Floats = (
@@ -74,8 +62,7 @@ class Looks:
         )
         self._compare(evidence)
 
-        rounds = np.array([probe.round for probe in probes], int)[self.packet_probe]
-        moments = rounds + 1j * (self.packet_sent_s // (SPACING_S / 2))
+        moments = walks.rounds[self.packet_probe] + 1j * (self.packet_sent_s // (SPACING_S / 2))
         self.packet_moment: Ints = np.unique(moments, return_inverse=True)[1]
 
     def count(self, packets: Bools) -> Ints:
@@ -132,7 +119,3 @@ class Looks:
         return np.where(
             there, self._excess_ms[np.where(there, self._firsts[partner] + turn, 0)], np.nan
         )
-
-
-def _row_maxima(matrix: sparse.csr_array[Any]) -> Ints:
-    return np.asarray(np.maximum.reduceat(np.append(matrix.data, 0), matrix.indptr[:-1]))

@@ -31,7 +31,7 @@ _SAMPLES_A_PASS = 1.25
 def refined(fault: Fault, own: OwnPairs, others: Ints) -> Fault:
     """The fault, with what `others` add: plain probes that meet it and no other fault."""
     looks, evidence = own.looks, own.evidence
-    nets = looks.net[:, [fault.link]].toarray()[others, 0]
+    nets = looks.net.column(fault.link)[others]
     forward, backward = others[nets > 0], others[nets < 0]
     if fault.delay_ms is None:
         return _directed(fault, looks, forward, backward)
@@ -58,12 +58,12 @@ def refined(fault: Fault, own: OwnPairs, others: Ints) -> Fault:
     return replace(fault, forward_ms=share * round_trip_ms, backward_ms=(1 - share) * round_trip_ms)
 
 
-def _resampled(fault: Fault, own: OwnPairs, others: Ints, nets: Ints) -> Fault:
+def _resampled(fault: Fault, own: OwnPairs, others: Ints, nets: Floats) -> Fault:
     """Every walk that met the queue sampled it, and together they span the whole diagnosis."""
     looks, passes = own.looks, own.evidence.options.passes
     usable = (nets == 0) | (nets == {"forward": 1, "backward": -1}.get(fault.direction, 0))
     # A cycle meets a one-way queue as often as a round trip does.
-    crossings = looks.crossings[:, [fault.link]].toarray()[others, 0] + np.abs(nets)
+    crossings = looks.crossings.column(fault.link)[others] + np.abs(nets)
     times_s, more_ms = _samples(looks, others[usable], crossings[usable])
     order = np.argsort(np.concatenate([own.samples[0], times_s]), kind="stable")
     samples_ms = np.concatenate([own.samples[1], more_ms])[order]

@@ -74,12 +74,13 @@ def packet_budget(evidence: Evidence) -> int:
     return options.budget or round(looks * (250 + 2 * len(evidence.topology.links)))
 
 
-def next_probes(evidence: Evidence, strategy: Strategy = Strategy()) -> Batch | None:
+def next_probes(state: Assessment, strategy: Strategy = Strategy()) -> Batch | None:
     """The next round; or None when all is settled, the budget is spent, or no walk would help."""
+    evidence = state.evidence
     if evidence.rounds >= MAX_ROUNDS:
         return None
     errands, left = [], packet_budget(evidence) - len(evidence.packets.probe)
-    for errand in Search(Assessment(evidence), strategy).errands():
+    for errand in Search(state, strategy).errands():
         size = 1 + (errand.spanning is not None) + errand.bracketed
         if (packets := min(errand.packets, left // size)) > 0:
             errands.append(errand._replace(packets=packets))
@@ -152,8 +153,8 @@ class Search:
         the packets of a path pair.
         """
         looks = self.state.looks
-        bad = np.flatnonzero(looks.late + looks.early + looks.lost)
-        hops = looks.hops[bad[looks.crossings[bad][:, [link]].toarray()[:, 0] > 0]]
+        bad = looks.late + looks.early + looks.lost
+        hops = looks.hops[bad * looks.crossings.column(link) > 0]
         return bool(len(hops) and hops.min() > 2 * routes.depth[routes.near[link]] + _NEARBY_HOPS)
 
     def _own_pair(self, packer: Packer, link: int, *, bracketed: bool) -> _Errand:
@@ -207,7 +208,7 @@ class Search:
         brief = briefly or not self.evidence.rounds
         scale = max(1.0, _SCREEN_LOSS / self.state.loss_test.rate)
         most = round(self.strategy.screen_packets * scale) if brief else 1 << 30
-        strikes = (self.state.delay_test.bad @ self.state.delay_test.meets)[links]
+        strikes = self.state.delay_test.meets.link_sums(self.state.delay_test.bad)[links]
         often = strikes > 0.2 * self.state.delay_test.good_looks[links]
         shares = np.where(often & (strikes > _STRIKES), np.minimum(strikes / _STRIKES_A_TOUR, 1), 0)
         for tour in packer.tours(links, np.maximum(shares, self._least_share)):
@@ -244,6 +245,4 @@ def _batch(evidence: Evidence, errands: list[_Errand]) -> Batch:
         trains.append(Train(tuple(range(first, len(probes))), tuple(offsets_s), packets))
     plan = Plan(evidence.topology, "link", tuple(probes))
     seed = evidence.options.seed * MAX_ROUNDS + number
-    return Batch(
-        plan, trains, seed=seed, expected_ms=evidence.baseline.expected_ms(plan.arc_counts)
-    )
+    return Batch(plan, trains, seed=seed, expected_ms=plan.healthy_ms(evidence.baseline))

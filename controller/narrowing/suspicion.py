@@ -11,9 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frantic.controller.arrays import Bools, Floats, Ints
+from frantic.controller.arrays import Bools, Floats, Ints, ranks
 from frantic.controller.narrowing.assessment import Test
-from frantic.controller.planning.batch import ranks
 
 # The prior odds of a fault on one link.
 _PRIOR = 0.005
@@ -38,9 +37,11 @@ class Suspicion(NamedTuple):
 def suspicion(test: Test, candidates: Bools) -> Suspicion:
     chance, unexplained = np.zeros(len(candidates)), np.ones(len(test.bad), bool)
     probes = np.flatnonzero(test.bad)
-    meets = test.meets[probes]
-    sizes = np.diff(meets.indptr)
-    links, column = np.unique(meets.indices, return_inverse=True)
+    if not len(probes):
+        return Suspicion(chance, unexplained, False)
+    sizes = test.weights.sizes[probes]
+    firsts = sizes.cumsum() - sizes
+    links, column = np.unique(test.weights.link[test.weights.cells_of(probes)], return_inverse=True)
     row = np.repeat(np.arange(len(probes)), sizes)
 
     rates = (test.rate, _STEADY_RATE)
@@ -58,7 +59,7 @@ def suspicion(test: Test, candidates: Bools) -> Suspicion:
         taken = row[(column == scores.argmax()) & left[row]]
         if scores.max() < _FAINT_NATS or not len(taken):
             break
-        cells = np.repeat(meets.indptr[taken], sizes[taken]) + ranks(sizes[taken])
+        cells = np.repeat(firsts[taken], sizes[taken]) + ranks(sizes[taken])
         share = credit(cells)
         log_odds = np.where(
             share[0] > 0, np.logaddexp(*(share + costs)) + math.log(_PRIOR), -np.inf

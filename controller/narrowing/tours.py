@@ -92,35 +92,34 @@ class Packer:
     ) -> Iterator[tuple[list[int], list[int]]]:
         """Next-fit packing along a depth-first tour of the routes."""
         routes, near = self.routes, self.routes.near[links]
-        cap, limit_ms = min(self._cap, self._lossless_hops), self._sharp_ms * weight
-        variances_ms2 = self._variance_ms2
+        whole_hops = 2 * (routes.graph.size + weight * len(links))
+        cap = int(min(self._cap, self._lossless_hops, whole_hops))
+        room_ms2 = self._noise.room_ms2(np.arange(cap + 1), self._sharp_ms * weight).tolist()
         walk: list[int] = []
         trail: list[int] = []  # The links from the monitor to where the walk now is.
         tested: list[int] = []
         load = spread_ms2 = 0.0
-        for link, node, share, onward in zip(
+        for link, node, share, onward, own_ms2 in zip(
             links.tolist(),
             near.tolist(),
             shares.tolist(),
             routes.in_tree[links].tolist(),
+            (weight**2 * self._variance_ms2[links]).tolist(),
             strict=True,
         ):
-            path, common = routes.path(node), 0
-            for mine, theirs in zip(path, trail, strict=False):
-                if mine != theirs:
-                    break
-                common += 1
-            added_ms2 = weight**2 * variances_ms2.item(link)
-            added_ms2 += sum(map(variances_ms2.item, path[common:]))
+            path = routes.path(node)
+            # Paths in a tree that part never meet again, so the last shared link settles it.
+            common = min(len(path), len(trail))
+            while common and path[common - 1] != trail[common - 1]:
+                common -= 1
+            added_ms2 = own_ms2 + sum(map(self._variance_ms2.item, path[common:]))
             hops = len(walk) + len(trail) + 2 * (len(path) - common + weight)
             if tested and (
-                hops > cap
-                or load + share > 1
-                or self._noise.tolerance_ms(hops, spread_ms2 + added_ms2) > limit_ms
+                hops > cap or load + share > 1 or spread_ms2 + added_ms2 > room_ms2[hops]
             ):
                 yield walk + trail[::-1], tested
                 walk, trail, tested, common, load, spread_ms2 = [], [], [], 0, 0.0, 0.0
-                added_ms2 = self._path_ms2.item(node) + weight**2 * variances_ms2.item(link)
+                added_ms2 = self._path_ms2.item(node) + own_ms2
             walk += trail[common:][::-1] + path[common:] + [link] * (2 * weight - onward)
             trail = [*path, link] if onward else path
             tested.append(link)

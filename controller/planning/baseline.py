@@ -8,9 +8,8 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, TypeVar
 
 import numpy as np
-from scipy import sparse
 
-from frantic.controller.arrays import Bools, Floats
+from frantic.controller.arrays import Bools, Floats, Ints
 from frantic.errors import InputError
 
 Hops = TypeVar("Hops", bound=Any)
@@ -41,9 +40,18 @@ class Noise:
 
     def tolerance_ms(self, hops: Hops, baseline_ms2: Hops) -> Hops:
         """How far a healthy walk may be from a baseline that has this variance."""
-        drift_ms = _DRIFT * math.sqrt(self.hop_variance_ms2) * hops
-        tolerance: Hops = drift_ms + _SIGMAS * (self.variance_ms2(hops) + baseline_ms2) ** 0.5
+        spread_ms = (self.variance_ms2(hops) + baseline_ms2) ** 0.5
+        tolerance: Hops = self._drift_ms * hops + _SIGMAS * spread_ms
         return tolerance
+
+    def room_ms2(self, hops: Ints, tolerance_ms: float) -> Floats:
+        """The inverse: the most variance that a baseline may have. Negative if none will do."""
+        spread_ms = np.maximum(tolerance_ms - self._drift_ms * hops, 0) / _SIGMAS
+        return np.asarray(spread_ms**2 - self.variance_ms2(hops))
+
+    @property
+    def _drift_ms(self) -> float:
+        return _DRIFT * math.sqrt(self.hop_variance_ms2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,12 +77,6 @@ class Baseline:
     @property
     def known(self) -> Bools:
         return ~np.isnan(self.round_trip_ms)
-
-    def expected_ms(self, arc_counts: sparse.csr_array[Any]) -> Floats:
-        """The healthy delay of each walk, given how often it crosses each arc."""
-        forward, backward = arc_counts[:, ::2], arc_counts[:, 1::2]
-        both: Floats = (forward + backward) @ self.round_trip_ms
-        return np.asarray((both + (forward - backward) @ self.skew_ms) / 2)
 
     def without(self, links: Bools) -> Baseline:
         """A copy that has forgotten these links, so that they are measured again."""

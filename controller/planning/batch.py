@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frantic.controller.arrays import Floats, Ints
+from frantic.controller.arrays import Floats, Ints, ranks
 from frantic.controller.planning.plan import Plan
 
 # Recorded TCP queues forget their length within this time, so packets this far apart are close
@@ -107,11 +107,6 @@ class Batch:
         departure = np.repeat(np.arange(len(train)), sizes[train])
         member = firsts[train][departure] + ranks(sizes[train])
         return Schedule(members[member], starts_s[departure] + offsets_s[member], departure)
-
-
-def ranks(sizes: Ints) -> Ints:
-    """0, 1, ... within each of some runs: sizes 2 and 3 give 0, 1, 0, 1, 2."""
-    return np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
 
 
 def _no_sooner(wanted_s: Floats, rests_s: Floats, sender: Ints) -> Floats:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from frantic.controller.arrays import Ints
+from frantic.controller.arrays import Floats, Ints
 from frantic.controller.planning.baseline import Baseline
+from frantic.controller.planning.incidence import Incidence
 from frantic.controller.planning.options import NarrowingOptions, PlanOptions
 from frantic.controller.planning.walks import Walk, visited
 from frantic.controller.topology.model import Mode, Topology
@@ -142,6 +143,31 @@ class Plan:
         matrix = sparse.csr_array((arcs.data.copy(), items, arcs.indptr.copy()), shape)
         matrix.sum_duplicates()
         return matrix
+
+    @cached_property
+    def crossings(self) -> Incidence:
+        """How often each probe crosses each link."""
+        return self._by_link(self.arc_counts.data)
+
+    @cached_property
+    def net(self) -> Incidence:
+        """How much more often each probe crosses each link forward than backward."""
+        arcs = self.arc_counts
+        return self._by_link(np.where(arcs.indices % 2, -arcs.data, arcs.data))
+
+    def _by_link(self, values: Ints) -> Incidence:
+        arcs, shape = self.arc_counts, (len(self.probes), len(self.topology.links))
+        probes = np.repeat(np.arange(shape[0]), np.diff(arcs.indptr))
+        return Incidence.summed(probes, arcs.indices // 2, values, shape)
+
+    def healthy_ms(self, baseline: Baseline) -> Floats:
+        """Each probe's delay by the baseline; NaN if that lacks one of its links."""
+        both_ms = self.crossings.probe_sums(baseline.round_trip_ms)
+        return (both_ms + self.net.probe_sums(baseline.skew_ms)) / 2
+
+    def places(self, ids: Iterable[str | None]) -> Ints:
+        """Where these probes are in `probes`, or -1 for None."""
+        return np.array([-1 if name is None else self.index[name] for name in ids], int)
 
     @cached_property
     def measured(self) -> Ints:

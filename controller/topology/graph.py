@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -62,7 +63,7 @@ class Graph:
 
         `costs` has an entry for each link, which is infinite where that may not be used.
         """
-        matrix, heads = self._matrix.copy(), self._matrix.indices
+        matrix, heads = copy(self._matrix), self._matrix.indices
         matrix.data = costs[self._arcs // 2].astype(float)
         total, parent, _ = csgraph.dijkstra(
             matrix, indices=roots, min_only=True, return_predecessors=True
