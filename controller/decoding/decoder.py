@@ -17,6 +17,7 @@ from frantic.controller.decoding.plan_peeling import peel_plan
 from frantic.controller.decoding.rows import Rows
 from frantic.controller.decoding.search import best_fit
 from frantic.controller.decoding.swings import Swings
+from frantic.controller.planning.baseline import LINK_DRIFT_SIGMAS
 from frantic.controller.planning.plan import Plan
 from frantic.errors import InputError
 
@@ -115,16 +116,18 @@ def _judge(plan: Plan, fit: Fit, resolution_ms: float) -> Diagnosis:
     if not fit.explains:
         return too_many
     changes = _estimates(plan, fit)
-    limit_ms = significance.detection_limit_ms(fit)
-    drift_ms = min(_DRIFT_MS, resolution_ms / 2)
+    # Noisier hops drift farther. What is as large as the resolution is reported whatever its cause.
+    drift_ms = min(LINK_DRIFT_SIGMAS * fit.rows.hop_deviation_ms, 0.8 * resolution_ms)
+    drift_ms = max(drift_ms, min(_DRIFT_MS, resolution_ms / 2))
     drifting = fit.rows.hop_noise or (fit.scale > _DRIFT_SCALE and len(changes) > 1)
     noisy = drifting and fit.rows.noise_ms * fit.scale > _QUIET_MS
     least_ms = drift_ms if noisy and any(abs(c.delay_ms) < drift_ms for c in changes) else 0.0
+    limit_ms = significance.detection_limit_ms(fit, least_ms)
 
     def beyond_drift(one: Fit) -> tuple[Estimate, ...]:
         return tuple(e for e in _estimates(plan, one) if abs(e.delay_ms) >= least_ms)
 
-    changes, limit_ms = beyond_drift(fit), max(limit_ms, 1.2 * least_ms)
+    changes = beyond_drift(fit)
     diagnosis = Diagnosis(
         "ok",
         "The estimates explain the measurements within their noise.",

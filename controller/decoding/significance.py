@@ -112,13 +112,13 @@ def alternatives(fit: Fit) -> list[Fit]:
     return [other for other in close if other.penalty < FORBIDDEN]
 
 
-def detection_limit_ms(fit: Fit) -> float:
-    """The smallest delay that would have shown up, on even the worst-measured item."""
+def detection_limit_ms(fit: Fit, least_ms: float) -> float:
+    """The smallest delay that any item would have shown, if none under `least_ms` is reported."""
     unique = fit.neighbours.unique[: fit.rows.items]
     variances = np.append(1 / unique[unique > 0], fit.variances[fit.columns < fit.rows.items])
     error_ms = fit.scale * math.sqrt(variances.max(initial=0))
-    negligible_ms = fit.rows.negligible_ms(fit.scale)
-    return max(_DETECTION_SIGMAS * error_ms, negligible_ms + 3 * error_ms)
+    negligible_ms = max(fit.rows.negligible_ms(fit.scale), least_ms)
+    return max(_DETECTION_SIGMAS * error_ms, negligible_ms + 3 * error_ms, 1.2 * least_ms)
 
 
 def overlooked(fit: Fit) -> bool:

@@ -8,7 +8,7 @@ plan, or if that round's answer is not ``ok``. Its plan and measurements are all
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -72,7 +72,7 @@ class Inquiry:
 
     first: FirstRound | None
     evidence: Evidence | None
-    strategy: Strategy = field(default_factory=Strategy)
+    strategy: Strategy | None = None
 
     @cached_property
     def _state(self) -> Assessment:

@@ -87,7 +87,7 @@ class Investigation:
         stages: Stages = silent,
     ) -> None:
         self.topology, self.options, self.first = topology, options, first
-        self.strategy, self.stages = strategy or Strategy(), stages
+        self.strategy, self.stages = strategy, stages
         self.baseline: Baseline | None = None
         self.baseline_packets: list[tuple[Plan, Measurements]] = []
         self._rounds: list[tuple[Plan, Measurements]] = []

@@ -14,7 +14,7 @@ from typing import get_args
 import numpy as np
 
 from frantic.controller.arrays import Bools, Floats, Ints
-from frantic.controller.narrowing.evidence import Evidence
+from frantic.controller.narrowing.evidence import DUTY_CYCLE, Evidence
 from frantic.controller.narrowing.faults import Fault, Kind, OwnPairs
 from frantic.controller.narrowing.looks import Looks
 from frantic.controller.narrowing.refinement import refined
@@ -22,9 +22,6 @@ from frantic.controller.narrowing.routes import Routes
 from frantic.controller.planning.coverage import nodes_reached
 from frantic.controller.planning.incidence import Incidence
 
-# The tests are built for a queue that is seen this share of the time. Recorded queues of short
-# TCP flows, the shyest, are seen 44% of the time.
-DUTY_CYCLE = 0.4
 # The least loss looked for unless asked. The first comes free with the test for delay. Once a
 # link is found to lose packets, others are likelier to, and the second is worth its packets.
 _FREE_LOSS, _WARY_LOSS = 0.5, 0.3
@@ -73,10 +70,8 @@ class Assessment:
         self.confirmed = self.marked(*get_args(Kind))
         self.delayed, self.down = self.marked("slow", "recovered", "slight"), self.marked("down")
 
-        options = evidence.options
-        self.nats = -options.passes * math.log1p(-DUTY_CYCLE)
         wary = self.marked("lossy", "down").any()
-        self.loss_limit = options.min_loss or (_WARY_LOSS if wary else _FREE_LOSS)
+        self.loss_limit = evidence.options.min_loss or (_WARY_LOSS if wary else _FREE_LOSS)
         self.delay_test, self.loss_test = self._delay_test(), self._loss_test()
 
     def marked(self, *kinds: str) -> Bools:
@@ -99,8 +94,8 @@ class Assessment:
 
     def looks_wanted(self, late: Bools | bool = True, lost: Bools | bool = True) -> Ints:
         """How many more good packets would clear each link, if these probes' bad ones count."""
-        for_delay = self.delay_test.looks_wanted(self.nats, late)
-        for_loss = self.loss_test.looks_wanted(self.nats, lost)
+        for_delay = self.delay_test.looks_wanted(self.evidence.clearing_nats, late)
+        for_loss = self.loss_test.looks_wanted(self.evidence.clearing_nats, lost)
         in_time = self.evidence.options.passes - self.moments
         return np.asarray(np.ceil(np.max([for_delay, for_loss, in_time], axis=0)).clip(0), int)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -19,6 +20,9 @@ from frantic.controller.topology.model import Topology
 # A link with the resolution's mean delay adds twice that to a round trip. Recorded queues pass
 # 60% of their mean at least 40% of the time, so a threshold may be this many resolutions.
 _THRESHOLD_RESOLUTIONS = 1.2
+# The tests are built for a queue that is seen this share of the time. Recorded queues of short
+# TCP flows, the shyest, are seen 44% of the time.
+DUTY_CYCLE = 0.4
 
 
 class Walks(NamedTuple):
@@ -86,6 +90,11 @@ class Evidence:
     @property
     def rounds(self) -> int:
         return self.probes[-1].round if self.probes else 0
+
+    @property
+    def clearing_nats(self) -> float:
+        """The evidence that clears a link: what `passes` good packets in a row give."""
+        return -self.options.passes * math.log1p(-DUTY_CYCLE)
 
     @property
     def sharp_ms(self) -> float:

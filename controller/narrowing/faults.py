@@ -21,6 +21,8 @@ Kind: TypeAlias = Literal["slow", "recovered", "slight", "lossy", "down"]
 
 # A healthy suspect is confirmed about once in a million times, by either test.
 _CONFIRMING_NATS, _CONFIRMING_P = math.log(1e6), 2e-6
+# With few passes misses outweigh that, and a false delay need only be 300 times rarer than a miss.
+_RARER_NATS = math.log(300)
 # A link that lets a quarter through loses this many in a row 3% of the time.
 DOWN_AFTER = 12
 # Any full queue drops some packets, so a slow link is also called lossy only above this.
@@ -38,7 +40,8 @@ class Fault:
     """A confirmed link. `delay_ms` is for one crossing, and `loss` for a round trip.
 
     It still wants `pairs_wanted` more path pairs, and `cycles_wanted` more packets each way.
-    `share_spoilt` is how many of its own packets were late or lost.
+    `share_spoilt` is how many of its own packets were late or lost. It is not `settled` while a
+    few more packets could overturn its `kind`.
     """
 
     link: int
@@ -52,6 +55,7 @@ class Fault:
     backward_ms: float | None = None
     pairs_wanted: int = 0
     cycles_wanted: int = 0
+    settled: bool = True
 
 
 class OwnPairs:
@@ -85,7 +89,7 @@ class OwnPairs:
         wanted -= int(looks.sent[probes[self.weights == self.weights.min()]].sum())
         if self.weights.min() > 1:
             wanted = DOWN_AFTER
-        return Fault(self.link, "down", 1.0, pairs_wanted=max(wanted, 0))
+        return Fault(self.link, "down", 1.0, pairs_wanted=max(wanted, 0), settled=wanted <= 0)
 
     @cached_property
     def samples(self) -> tuple[Floats, Floats]:
@@ -104,7 +108,8 @@ class OwnPairs:
         looks, probes = self.looks, self.probes
         # Mismatched waits err both ways and a queue only one, so the contrary counts threefold.
         good = looks.sent[probes] - looks.lost[probes] - bad + 2 * contrary
-        if statistics.log_bayes_factor(bad, good, looks.false_late[probes]) < _CONFIRMING_NATS:
+        enough = min(_CONFIRMING_NATS, self.evidence.clearing_nats + _RARER_NATS)
+        if statistics.log_bayes_factor(bad, good, looks.false_late[probes]) < enough:
             return False
         if not looks.shadowed[probes].all():
             return True

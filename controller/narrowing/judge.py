@@ -65,8 +65,7 @@ def judge(state: Assessment) -> Diagnosis:
         lost_probes=int(np.count_nonzero(state.looks.lost == state.looks.sent)),
         method=NARROWING,
     )
-    # A few more packets could overturn these two verdicts, so a hasty one is no answer yet.
-    unsettled[[f.link for f in faults if f.kind in ("down", "slight") and f.pairs_wanted]] = True
+    unsettled[[fault.link for fault in faults if not fault.settled]] = True
     doubts = list(_doubts(state, unsettled, unseen & ~hidden))
     if not doubts and evidence.options.mode != "link":
         diagnosis = _with_routers(state, diagnosis, slow)

@@ -10,17 +10,13 @@ from scipy.special import softmax, xlogy
 
 from frantic.controller.arrays import Floats, Ints
 from frantic.controller.decoding.diagnosis import Direction
-from frantic.controller.narrowing.evidence import Evidence
 from frantic.controller.narrowing.faults import MOST_PASSES, STEADY_SHARE, Fault, OwnPairs
 from frantic.controller.narrowing.looks import Looks
-from frantic.controller.narrowing.statistics import Interval
+from frantic.controller.planning.baseline import LINK_DRIFT_SIGMAS
 
-# A link that is often late, but by less than this share of the resolution on average, is only
-# "slight": walks avoid it, and the diagnosis counts it as healthy.
+# A link that is often late, but by less than this share of the resolution on average or by what
+# drifting load explains, is only "slight": walks avoid it, and the diagnosis counts it as healthy.
 _SLIGHT = 0.3
-# So is one that drifting load explains: among hundreds of links, one moves by this many of a hop's
-# standard deviations. Either way its whole interval must lie under the resolution.
-_DRIFT_SIGMAS = 12
 # With this, 99% of the directions given are right.
 _DIRECTION_CERTAINTY = 0.95
 _MOST_CYCLES = 48
@@ -43,9 +39,8 @@ def refined(fault: Fault, own: OwnPairs, others: Ints) -> Fault:
         fault = _resampled(fault, own, others, nets)
 
     assert fault.delay_ms is not None
-    if _is_slight(fault.delay_ms, evidence) and not fault.loss:
-        wanted = max(fault.pairs_wanted, 2 * evidence.options.passes - own.sent)
-        return replace(fault, kind="slight", pairs_wanted=wanted, cycles_wanted=0)
+    if slight := _as_slight(fault, own):
+        return slight
     share = {"forward": 1.0, "backward": 0.0}.get(fault.direction)
     if fault.direction == "both":
         typical = np.median if fault.steady else np.mean
@@ -85,10 +80,25 @@ def _samples(looks: Looks, probes: Ints, crossings: Floats) -> tuple[Floats, Flo
     return looks.packet_sent_s[packets][back], delays_ms[back]
 
 
-def _is_slight(delay_ms: Interval, evidence: Evidence) -> bool:
-    drift_ms = _DRIFT_SIGMAS * math.sqrt(evidence.baseline.noise.hop_variance_ms2)
-    small = abs(delay_ms.value) < max(_SLIGHT * evidence.options.resolution_ms, drift_ms)
-    return small and max(abs(delay_ms.low), abs(delay_ms.high)) < 0.7 * evidence.sharp_ms
+def _as_slight(fault: Fault, own: OwnPairs) -> Fault | None:
+    """A small delay is no fault unless its interval lies near the resolution or above.
+
+    While the interval reaches both sides of that, the link is sampled further and stays unsettled.
+    """
+    assert fault.delay_ms is not None
+    evidence, (value, low, high) = own.evidence, fault.delay_ms
+    drift_ms = LINK_DRIFT_SIGMAS * math.sqrt(evidence.baseline.noise.hop_variance_ms2)
+    small = abs(value) < max(_SLIGHT * evidence.options.resolution_ms, drift_ms)
+    bound_ms, passes = 0.7 * evidence.sharp_ms, evidence.options.passes
+    if fault.loss or not small or max(low, -high) >= bound_ms:
+        return None
+    below = max(high, -low) < bound_ms
+    if below:
+        wanted = max(fault.pairs_wanted, 2 * passes - own.sent)
+    else:
+        wanted = passes if own.sent < 2 * MOST_PASSES * passes else 0
+    settled = below and not wanted
+    return replace(fault, kind="slight", pairs_wanted=wanted, cycles_wanted=0, settled=settled)
 
 
 def _directed(fault: Fault, looks: Looks, forward: Ints, backward: Ints) -> Fault:

@@ -35,13 +35,14 @@ _SPLIT_LOSS, _SCREEN_LOSS = 0.45, 0.24
 # Past this many bad packets that nothing explains, a link takes 1/150 of a tour for each. Without
 # that, small delays that add up along a tour would keep its links open for ever.
 _STRIKES, _STRIKES_A_TOUR = 11, 150
+_FEW_PASSES = 8
 # Q leaves this long after P, which keeps them in order.
 _BACK_TO_BACK_S = 5e-5
 
 
 @dataclass(frozen=True)
 class Strategy:
-    """How boldly to search. Fewer packets a round would save a tenth, in more rounds.
+    """How boldly to search.
 
     Suspects are split into pieces that each hold this much of the `chance` of a fault; a link that
     is `likely` at fault gets its own path pair. Then come the packets for each walk in a round.
@@ -55,6 +56,14 @@ class Strategy:
     confirm_packets: int = 5
     links_in_tour: int | None = None
     shun_suspects: bool = True
+
+    @classmethod
+    def for_passes(cls, passes: int) -> Strategy:
+        """Whoever asks for few passes is short of packets, and would rather spend rounds."""
+        return THRIFTY if passes <= _FEW_PASSES else cls()
+
+
+THRIFTY = Strategy(piece=0.3, screen_packets=1, split_packets=1, confirm_packets=1)
 
 
 class _Errand(NamedTuple):
@@ -74,11 +83,12 @@ def packet_budget(evidence: Evidence) -> int:
     return options.budget or round(looks * (250 + 2 * len(evidence.topology.links)))
 
 
-def next_probes(state: Assessment, strategy: Strategy = Strategy()) -> Batch | None:
+def next_probes(state: Assessment, strategy: Strategy | None = None) -> Batch | None:
     """The next round; or None when all is settled, the budget is spent, or no walk would help."""
     evidence = state.evidence
     if evidence.rounds >= MAX_ROUNDS:
         return None
+    strategy = strategy or Strategy.for_passes(evidence.options.passes)
     errands, left = [], packet_budget(evidence) - len(evidence.packets.probe)
     for errand in Search(state, strategy).errands():
         size = 1 + (errand.spanning is not None) + errand.bracketed

@@ -17,6 +17,8 @@ Hops = TypeVar("Hops", bound=Any)
 # Load drifts after the baseline. This allows each hop a quarter of its own standard deviation,
 # which is a rise of about a third in the mean wait of a light queue.
 _DRIFT = 0.25
+# Among hundreds of links, drift may move one by this many of a hop's standard deviations.
+LINK_DRIFT_SIGMAS = 12
 # One healthy packet in a thousand strays this far, so spikes are most of the false alarms.
 _SIGMAS = 3.2
 

@@ -1,11 +1,13 @@
 """Rivals that work in rounds. They share our tests and early stopping, and choose other walks."""
 
-from frantic.controller.narrowing.rounds import Strategy
+from dataclasses import replace
+
+from frantic.controller.narrowing.rounds import THRIFTY
 
 STRATEGIES = {
     # Every link has a probe of its own. A healthy probe still counts for the links on its way.
-    "per-link-sequential": Strategy(links_in_tour=1, screen_packets=1),
+    "per-link-sequential": replace(THRIFTY, links_in_tour=1),
     # A cover of closed walks, and binary search in a bad one that avoids only known faults, in
     # the manner of SCMon (Aubry, Lebrun, Vissicchio, Khong, Deville and Bonaventure, INFOCOM 2016).
-    "cycle-cover": Strategy(piece=0.52, likely=0.45, shun_suspects=False),
+    "cycle-cover": replace(THRIFTY, piece=0.52, likely=0.45, shun_suspects=False),
 }

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from frantic.controller import load_topology
-from frantic.controller.narrowing.rounds import Strategy
+from frantic.controller.narrowing.rounds import THRIFTY
 from frantic.controller.planning.regions import choose_monitors
 from frantic.controller.rivals.searches import STRATEGIES
 from frantic.controller.topology.graph import Graph
@@ -26,44 +26,55 @@ from frantic.experiments.sweeps.workers import run_batch, workers
 _QUEUES = {"traffic.kind": "mixed"}
 # The rivals give no direction, so nobody pays for one in a comparison.
 _COMPARED = {**_QUEUES, "measurement.directions": False, "max_hops": 89}
-_PASSES = [4, 2, 3, 6, 16]
+# Seeds for each number of passes. The most go where success crosses 95%.
+_PASSES = {4: 100, 2: 40, 3: 100, 5: 100, 6: 60, 16: 20}
 _VARIANTS: list[dict[str, Any]] = [
     {},
-    *({"screen_packets": packets} for packets in (1, 2, 4)),
-    *({"split_packets": packets} for packets in (1, 3)),
-    *({"confirm_packets": packets} for packets in (4, 7)),
+    {"screen_packets": 2},
+    {"split_packets": 2},
+    {"confirm_packets": 2},
+    {"confirm_packets": 4},
+    {"likely": 0.3},
+    {"likely": 0.7},
 ]
+# The last of ours is the rival's bisection, with our way of routing around suspects.
+_PIECES = {"": [0.2, 0.4, 0.52], "cycle-cover": [0.35, 0.7]}
 
 
 def search_tuning(study: Study) -> pd.DataFrame:
     """Each method that works in rounds, with one setting changed at a time, on seeds of its own."""
-    cases = [(method, variant) for method in ("", *STRATEGIES) for variant in study.few(_VARIANTS)]
+    cases = [
+        (topology, method, variant)
+        for topology, _ in study.few(NETWORKS[:2])
+        for method in ("", *STRATEGIES)
+        for variant in study.few(_VARIANTS + [{"piece": p} for p in _PIECES.get(method, [])])
+    ]
     with workers(None, study.jobs) as (executor, _):
         batches = executor.map(partial(_try, study.seeds(40)), cases)
         trials = pd.DataFrame([row for batch in batches for row in batch])
-    return fault_rates(trials, ["method", "change"])
+    return fault_rates(trials, ["topology", "method", "change"])
 
 
-def _try(seeds: int, case: tuple[str, dict[str, Any]]) -> list[dict[str, Any]]:
-    method, variant = case
+def _try(seeds: int, case: tuple[str, str, dict[str, Any]]) -> list[dict[str, Any]]:
+    topology, method, variant = case
     changes = {**_QUEUES, "measurement.directions": False, "measurement.passes": 4}
     base = Scenario(backend="sim").changed(changes | ({"rival.method": method} if method else {}))
     trials = {str(seed): base.changed({"seed": TUNING_SEEDS_FROM + seed}) for seed in range(seeds)}
-    with mock.patch.dict(
-        STRATEGIES, {method: replace(STRATEGIES.get(method, Strategy()), **variant)}
-    ):
-        outcomes = run_batch(load_topology(base.topology), trials)
+    with mock.patch.dict(STRATEGIES, {method: replace(STRATEGIES.get(method, THRIFTY), **variant)}):
+        outcomes = run_batch(load_topology(topology), trials)
     change = ", ".join(f"{name} = {value}" for name, value in variant.items()) or "none"
-    return [{"method": method or "adaptive", "change": change} | row for row in outcomes.values()]
+    case_columns = {"topology": topology, "method": method or "adaptive", "change": change}
+    return [case_columns | row for row in outcomes.values()]
 
 
 def queue_comparison(study: Study) -> pd.DataFrame:
     """Success against packets. Passes buy it for the methods in rounds, and else repeats."""
     grids: list[dict[str, Any]] = []
     for topology, k in study.few([*NETWORKS, ("fat-tree:8", 5)]):
-        common = {**_COMPARED, "topology": topology, "k": k, "seeds": study.seeds(60)}
-        in_rounds = {**common, "passes": study.few(_PASSES)}
-        grids += [in_rounds, {**in_rounds, "rival.method": list(STRATEGIES)}]
+        common = {**_COMPARED, "topology": topology, "k": k}
+        for passes, seeds in study.few(list(_PASSES.items())):
+            in_rounds = {**common, "passes": passes, "seeds": study.seeds(seeds)}
+            grids += [in_rounds, {**in_rounds, "rival.method": list(STRATEGIES)}]
         once = {**common, "seeds": study.seeds(10), "measurement.packets": study.few([10, 40])}
         links = len(load_topology(topology).links)
         walks = {"method": "walks-nnls", "probes": study.few([links // 3, links]), "steps": 89}
@@ -125,8 +136,11 @@ def _spread(name: str, count: int) -> list[str]:
 
 def hop_noise(study: Study) -> pd.DataFrame:
     """Narrowing on queues, and the paper's round on steady delays, as each hop gets noisier."""
-    waits = {"hop_wait": study.few([0.005, 0.02, 0.05, 0.1, 0.2, 0.5]), "seeds": study.seeds(10)}
-    grids = [{**waits, **_QUEUES}, {**waits, "noise.model": "hop"}]
+    waits = {"hop_wait": study.few([0.005, 0.02, 0.05, 0.1, 0.2, 0.5])}
+    grids = [
+        {**waits, **_QUEUES, "seeds": study.seeds(20)},
+        {**waits, "noise.model": "hop", "seeds": study.seeds(100)},
+    ]
     return fault_rates(study.trials("hop-noise", grids), ["method", "noise.hop_wait"])
 
 

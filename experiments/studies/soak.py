@@ -56,6 +56,7 @@ _FAULTS = (
     "routers",
     "overload",
 )
+_HOP_WAITS_MS = (0.005, *[0.02] * 7, 0.05, 0.1)
 _load = lru_cache(maxsize=64)(load_topology)
 
 
@@ -92,6 +93,7 @@ def soak_scenario(seed: int, queues: Sequence[str] = ()) -> tuple[str, Scenario]
         changes["plan.mode"] = "both" if design == "adaptive" and rng.random() < 0.6 else "node"
     if design == "adaptive":
         changes["plan.max_hops"] = rng.choice([40, 89, 89, 254])
+    changes["noise.hop_wait"] = rng.choice(_HOP_WAITS_MS)
     return kind, Scenario(backend="sim", topology=name, seed=seed).changed(changes)
 
 

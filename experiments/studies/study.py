@@ -15,6 +15,15 @@ from frantic.experiments.sweeps.sweep import sweep
 
 # Stricter than a run's own verdict, which also allows 5% for the emulation.
 WITHIN_MS = 0.2
+COSTS = [
+    "packets",
+    "packet_hops",
+    "bytes",
+    "rounds",
+    "answer_s",
+    "baseline_packets",
+    "baseline_bytes",
+]
 
 
 @dataclass(frozen=True)
@@ -68,16 +77,7 @@ def fault_rates(trials: pd.DataFrame, by: list[str]) -> pd.DataFrame:
         by, dropna=False, sort=False
     )
     counted = ["right", "wrong_ok", "found", "covered", "directed", "misdirected"]
-    costs = [
-        "packets",
-        "packet_hops",
-        "bytes",
-        "rounds",
-        "answer_s",
-        "baseline_packets",
-        "baseline_bytes",
-    ]
-    table = pd.concat([groups[counted].sum().astype(int), groups[costs].median()], axis=1)
+    table = pd.concat([groups[counted].sum().astype(int), groups[COSTS].median()], axis=1)
     table.insert(0, "trials", groups.size())
     low, high = wilson(table["right"], table["trials"])
     return table.assign(success=table["right"] / table["trials"], low=low, high=high).reset_index()
@@ -97,8 +97,8 @@ def success_rates(trials: pd.DataFrame, by: list[str]) -> pd.DataFrame:
         right=("right", "sum"),
         wrong_ok=("wrong_ok", "sum"),
         probes=("probes", "mean"),
-        packets=("packets", "mean"),
         hops=("hops", "mean"),
+        **{cost: (cost, "mean") for cost in COSTS},
         found=("found", "sum"),
         covered=("covered", "sum"),
     )

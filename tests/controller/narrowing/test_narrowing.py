@@ -191,7 +191,29 @@ def test_the_saved_files_decode_to_the_live_answer(design):
 
 @pytest.mark.parametrize("seed", [4488, 7520, 8839, 12189, 14583])
 def test_what_once_gave_a_wrong_ok_in_the_soak_does_not_now(seed):
-    assert not run(soak_scenario(seed)[1]).scores.wrong_ok
+    assert not run(soak_scenario(seed)[1].changed({"noise.hop_wait": 0.02})).scores.wrong_ok
+
+
+@pytest.mark.parametrize("seed", [5, 9])
+def test_a_link_that_drifts_by_a_millisecond_under_heavy_noise_is_no_fault(seed):
+    result = run(QUEUES.changed({"noise.hop_wait": 0.2, "seed": seed}), topology=TATA)
+    assert (result.diagnosis.status, result.scores.exact) == ("ok", True)
+
+
+@pytest.mark.parametrize(("wait_ms", "seed"), [(0.05, 60), (0.1, 6), (0.1, 53), (0.1, 89)])
+def test_one_round_allows_noisier_hops_more_drift(wait_ms, seed):
+    changes = {"noise.model": "hop", "noise.hop_wait": wait_ms, "measurement.follow_up": False}
+    result = run(Scenario(backend="sim", seed=seed).changed(changes), topology=TATA)
+    assert result.scores.exact or result.diagnosis.status != "ok"
+
+
+def test_few_passes_take_a_fifth_of_the_packets_of_a_probe_for_each_link():
+    topology, changes = load_topology("caida/2024-08/3215"), {"measurement.passes": 4}
+    ours, rival = (
+        np.median([r.cost.packets for r in results(changes | more, 9, topology)])
+        for more in ({}, {"rival.method": "per-link-sequential"})
+    )
+    assert 5 * ours < rival
 
 
 def test_load_that_drifts_does_not_make_one_round_ambiguous():

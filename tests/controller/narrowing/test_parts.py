@@ -12,6 +12,7 @@ from frantic.controller.narrowing.routes import Routes
 from frantic.controller.narrowing.tours import Packer
 from frantic.controller.planning.baseline import Baseline
 from frantic.controller.planning.batch import Batch, Pace, Train
+from frantic.controller.planning.incidence import Incidence
 from frantic.controller.planning.options import NarrowingOptions
 from frantic.controller.topology.graph import Graph
 from support.trials import steps
@@ -75,3 +76,21 @@ def test_a_schedule_keeps_the_pace_and_the_offsets_within_a_train():
     )
     assert at_s[probe == 1] - at_s[probe == 0] == pytest.approx(0.003)
     assert np.all(at_s[12:] - at_s[:-12] >= 1.0)
+
+
+@given(st.integers(0, 999))
+def test_an_incidence_agrees_with_a_dense_matrix(seed):
+    rng = np.random.default_rng(seed)
+    cells = rng.integers(5, size=12), rng.integers(7, size=12)
+    values, dense = rng.integers(-2, 3, 12), np.zeros((5, 7))
+    np.add.at(dense, cells, values)
+    partners = rng.integers(-1, 5, 5)
+    first = Incidence.summed(*cells, values, dense.shape)
+    matrix = Incidence.empty(7).then(first).then(first.less_rows(partners))
+    dense = np.vstack([dense, dense - dense[partners] * (partners >= 0)[:, None]])
+    of_probes, of_links = rng.random(10), rng.random(7)
+    assert matrix.probe_sums(of_links) == pytest.approx(dense @ of_links)
+    assert matrix.link_sums(of_probes) == pytest.approx(of_probes @ dense)
+    assert matrix.column(3).tolist() == dense[:, 3].tolist()
+    assert matrix.sizes.tolist() == np.count_nonzero(dense, axis=1).tolist()
+    assert matrix.probe_maxima().tolist() == dense.max(axis=1, initial=0).tolist()

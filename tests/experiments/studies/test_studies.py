@@ -8,7 +8,7 @@ import pytest
 
 from frantic.experiments import sweep
 from frantic.experiments.studies.publish import STUDIES, execute
-from frantic.experiments.studies.study import success_rates, wilson
+from frantic.experiments.studies.study import COSTS, success_rates, wilson
 
 ROOT = Path(__file__).parents[3]
 
@@ -22,7 +22,7 @@ def test_success_needs_the_right_set_close_enough_and_vouched_for():
     trials = pd.DataFrame(
         [("ok", True, 0.1), ("ok", True, 0.3), ("ok", False, 0.1), ("ambiguous", True, 0.1)],
         columns=["status", "exact", "max_error_ms"],
-    ).assign(method="lean", probes=1, packets=1, hops=1, found=1, covered=1)
+    ).assign(method="lean", found=1, covered=1, **dict.fromkeys(["probes", "hops", *COSTS], 1))
     (row,) = success_rates(trials, ["method"]).itertuples()
     assert (row.trials, row.right, row.wrong_ok) == (4, 1, 1)
 
