@@ -13,6 +13,11 @@ settings.load_profile("seeded")
 set_hypothesis_home_dir(Path(tempfile.gettempdir(), f"frantic-hypothesis-{os.getuid()}"))
 
 
+def pytest_collection_modifyitems(items):
+    """QEMU takes as long as all else together, so it starts first."""
+    items.sort(key=lambda item: not item.get_closest_marker("netem"))
+
+
 @pytest.fixture(autouse=True, scope="session")
 def _one_blas_thread():
     with threadpool_limits(1):

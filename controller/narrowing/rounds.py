@@ -63,7 +63,7 @@ class Strategy:
         return THRIFTY if passes <= _FEW_PASSES else cls()
 
 
-THRIFTY = Strategy(piece=0.3, screen_packets=1, split_packets=1, confirm_packets=1)
+THRIFTY = Strategy(screen_packets=1, split_packets=1, confirm_packets=2)
 
 
 class _Errand(NamedTuple):
