@@ -97,6 +97,11 @@ class Evidence:
         return -self.options.passes * math.log1p(-DUTY_CYCLE)
 
     @property
+    def least_ms(self) -> float:
+        """The least delay on a link that must be found. A slow router shows half of its own."""
+        return self.options.resolution_ms * (1 if self.options.mode == "link" else 0.5)
+
+    @property
     def sharp_ms(self) -> float:
         """The highest threshold, for each round trip over a link, at which a walk may clear it."""
         # A slow node adds its delay to a round trip once, where a link adds it twice.

@@ -17,6 +17,9 @@ from frantic.controller.planning.baseline import LINK_DRIFT_SIGMAS
 # A link that is often late, but by less than this share of the resolution on average or by what
 # drifting load explains, is only "slight": walks avoid it, and the diagnosis counts it as healthy.
 _SLIGHT = 0.3
+# A probe that bounces comes back to a queue that it has just waited out, and may see only this
+# share of its mean.
+_BOUNCED_SHARE = 0.7
 # With this, 99% of the directions given are right.
 _DIRECTION_CERTAINTY = 0.95
 _MOST_CYCLES = 48
@@ -81,18 +84,22 @@ def _samples(looks: Looks, probes: Ints, crossings: Floats) -> tuple[Floats, Flo
 
 
 def _as_slight(fault: Fault, own: OwnPairs) -> Fault | None:
-    """A small delay is no fault unless its interval lies near the resolution or above.
+    """A delay that drifting load could explain is a fault only if it reaches the resolution.
 
-    While the interval reaches both sides of that, the link is sampled further and stays unsettled.
+    Until its samples show which side of that it is on, the link is unsettled.
     """
     assert fault.delay_ms is not None
-    evidence, (value, low, high) = own.evidence, fault.delay_ms
-    drift_ms = LINK_DRIFT_SIGMAS * math.sqrt(evidence.baseline.noise.hop_variance_ms2)
-    small = abs(value) < max(_SLIGHT * evidence.options.resolution_ms, drift_ms)
-    bound_ms, passes = 0.7 * evidence.sharp_ms, evidence.options.passes
-    if fault.loss or not small or max(low, -high) >= bound_ms:
+    evidence, passes = own.evidence, own.evidence.options.passes
+    size_ms, margin_ms = abs(fault.delay_ms.value), fault.delay_ms.high - fault.delay_ms.value
+    # A small network's few links, less their late packets, may show half of the true deviation.
+    drift_ms = 2 * LINK_DRIFT_SIGMAS * math.sqrt(evidence.baseline.noise.hop_variance_ms2)
+    small = size_ms < _SLIGHT * evidence.options.resolution_ms
+    small |= max(size_ms - margin_ms, size_ms / 2) < drift_ms
+    if fault.loss or not small or size_ms - margin_ms >= evidence.least_ms:
         return None
-    below = max(high, -low) < bound_ms
+    # A queue's samples are skewed, so a run of low ones also makes its interval too narrow.
+    bounced = own.weights.max() > 1
+    below = size_ms / (_BOUNCED_SHARE if bounced else 1) + 2 * margin_ms < evidence.least_ms
     if below:
         wanted = max(fault.pairs_wanted, 2 * passes - own.sent)
     else:
