@@ -12,6 +12,7 @@ import time
 from array import array
 
 from frantic.errors import RunError
+from frantic.testbed import netlink
 from frantic.testbed.engine import End
 from frantic.testbed.queues import STEP_S
 
@@ -28,8 +29,8 @@ class Backlog:
     """Samples the qdisc with this major `handle`, which drains at `rate_mbit`, until closed."""
 
     def __init__(self, end: End, handle: int, rate_mbit: float) -> None:
+        self._socket = netlink.connect(end.namespace)
         with end.namespace.entered():
-            self._socket = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
             index = socket.if_nametoindex(end.interface)
         self._socket.settimeout(10)
         header = _REQUEST.size, _RTM_GETQDISC, _REQUEST_AND_ECHO, 0, 0

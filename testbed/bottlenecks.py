@@ -18,7 +18,7 @@ from frantic.testbed import addressing
 from frantic.testbed.backlog import Backlog
 from frantic.testbed.conditions import Bottleneck
 from frantic.testbed.engine import End
-from frantic.testbed.mininet_nodes import ROUTER_SETTINGS
+from frantic.testbed.mininet_nodes import router_namespace
 from frantic.testbed.namespace import Namespace, tool
 
 _HANDLE = 2
@@ -75,9 +75,8 @@ class RunningBottleneck:
 
     def _load(self, arc: int, tail: End, head: End, undo: ExitStack) -> subprocess.Popen[bytes]:
         # On the bottleneck's own node, TCP Small Queues would hold the sender back.
-        source, prefix, name = Namespace(), addressing.source_prefix(arc), f"src{arc}"
+        source, prefix, name = router_namespace(), addressing.source_prefix(arc), f"src{arc}"
         undo.callback(source.close)
-        source.configure(ROUTER_SETTINGS)
         # One packet at a time: a token bucket would drop a 64 KB segmentation offload whole.
         shape = f"address {addressing.MAC} mtu 1500 gso_max_segs 1"
         pair = f"link add {name} {shape} type veth peer name {name} {shape} netns {source.path}"

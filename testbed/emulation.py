@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-import os
 import resource
 import socket
 import sys
 import time
 import timeit
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from frantic.errors import RunError
 from frantic.probes.child import python_module
-from frantic.testbed import addressing
+from frantic.testbed import addressing, netlink
 from frantic.testbed.bottlenecks import RunningBottleneck
 from frantic.testbed.conditions import Arcs, Bottleneck
 from frantic.testbed.engine import End, Engine, EngineName
@@ -25,6 +23,8 @@ from frantic.testbed.netem import Netem, why_no_netem
 from frantic.testbed.tap import Tap
 
 _SPARE_DESCRIPTORS = 100
+# Above those of the tunnel devices that some kernels put in every namespace.
+_FIRST_IFINDEX = 100
 # TCP's slow start is over by then.
 _SETTLE_S = 1.0
 
@@ -60,13 +60,11 @@ class Emulation:
         self._impairments: Arcs = {}
         self._bottlenecks: dict[int, RunningBottleneck] = {}
         self._routes: dict[Namespace, list[str]] = {}
-        # `ip -batch` keeps two descriptors open for each link that it has made.
-        scratch, step = Namespace(), min(most // 4, len(ordered) + 1)
-        for first in range(0, len(ordered), step):
-            scratch.run("ip", [link.command() for link in ordered[first : first + step]])
         self._arcs = {port: arc for arc, port in enumerate(self.ports)}
-        with ThreadPoolExecutor(min(8, 2 * (os.cpu_count() or 1))) as pool:
-            list(pool.map(self._bring_up, self.nodes))
+        devices = [netlink.Device(*end, _FIRST_IFINDEX + arc) for arc, end in enumerate(self._ends)]
+        netlink.perform(Namespace(), map(netlink.add_veth, devices[::2], devices[1::2]))
+        for node in self.nodes:
+            netlink.perform(node.namespace, self._bring_up(node))
 
     def apply(self, arcs: Arcs, bottlenecks: Mapping[int, Bottleneck]) -> None:
         """Give these arcs their impairments and bottlenecks, and clear all others."""
@@ -145,19 +143,15 @@ class Emulation:
             times = timeit.repeat(lambda: (echo.send(b"x"), echo.recv(1)), number=20, repeat=10)
         return min(times) / 20
 
-    def _bring_up(self, node: Any) -> None:
-        commands = ["link set lo up", f"address add {node.params['address']} dev lo nodad"]
-        for port in node.intfList():
-            arc = self._arcs[port]
-            here, there = addressing.arrival_address(arc ^ 1), addressing.arrival_address(arc)
-            commands += [
-                f"link set {port.name} arp off up",
-                f"address add {here}/64 dev {port.name} nodad",
-                # A permanent entry does not count against the host's limit on neighbours.
-                # Taking the link down drops it, and then the kernel makes one without asking.
-                f"neighbour add {there} lladdr {addressing.MAC} dev {port.name} nud permanent",
-            ]
-        node.namespace.run("ip", commands)
+    def _bring_up(self, node: Any) -> Iterator[netlink.Request]:
+        yield netlink.set_up(netlink.LOOPBACK)
+        yield netlink.add_address(netlink.LOOPBACK, node.params["address"], 128)
+        for arc in map(self._arcs.__getitem__, node.intfList()):
+            ifindex = _FIRST_IFINDEX + arc
+            yield netlink.set_up(ifindex)
+            yield netlink.add_address(ifindex, addressing.arrival_address(arc ^ 1), 64)
+            # Taking the link down drops this, and then the kernel makes one without asking.
+            yield netlink.add_neighbour(ifindex, addressing.arrival_address(arc))
 
 
 def _start_engine(name: EngineName, ends: Sequence[End]) -> Engine:

@@ -11,7 +11,6 @@ import re
 import subprocess
 from typing import Any
 
-from frantic.testbed import addressing
 from frantic.testbed.mininet_import import import_mininet
 from frantic.testbed.namespace import Namespace, search_path, tool
 
@@ -39,14 +38,19 @@ ROUTER_SETTINGS = {
 }
 
 
+def router_namespace() -> Namespace:
+    namespace = Namespace()
+    namespace.configure(ROUTER_SETTINGS)
+    return namespace
+
+
 class Router(Host):  # type: ignore[misc]
     """A node that forwards SRv6. Its shell starts when the first command is sent."""
 
     isSetup = True  # Stock Mininet would look for mnexec and ifconfig.
 
     def __init__(self, name: str, **params: Any) -> None:
-        self.namespace = Namespace()
-        self.namespace.configure(ROUTER_SETTINGS)
+        self.namespace = router_namespace()
         super().__init__(name, **params)
 
     def startShell(self, mnopts: str | None = None) -> None:
@@ -103,15 +107,6 @@ class BatchLink(Link):  # type: ignore[misc]
 
     def far(self, port: Port) -> Any:
         return self.intf2 if port is self.intf1 else self.intf1
-
-    def command(self) -> str:
-        """The `ip` command that makes this link's veth pair."""
-        first, second = (
-            f"name {port.name} address {addressing.MAC} mtu {addressing.MTU} "
-            f"netns {port.node.namespace.path}"
-            for port in (self.intf1, self.intf2)
-        )
-        return f"link add {first} type veth peer {second}"
 
 
 def new_mininet(topo: Any) -> Any:

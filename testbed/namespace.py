@@ -10,7 +10,7 @@ import shutil
 import subprocess
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from pathlib import Path
+from functools import cache
 from typing import Any
 
 from frantic.errors import RunError
@@ -18,6 +18,9 @@ from frantic.errors import RunError
 PACKAGES = {"ip": "iproute2", "tc": "iproute2", "unshare": "util-linux", "nsenter": "util-linux"}
 
 _CLONE_NEWNET = 0x40000000
+# System calls that glibc wraps only since 2.36, and their arguments from <linux/mount.h>.
+_FSOPEN, _FSCONFIG, _FSMOUNT = 430, 431, 432
+_FS_CLOEXEC, _FSCONFIG_CMD_CREATE = 1, 6
 _OWN = "/proc/thread-self/ns/net"
 _COMMAND_TIMEOUT_S = 120
 
@@ -37,9 +40,14 @@ def tool(name: str) -> str:
     return path
 
 
+@cache
+def _c_library() -> ctypes.CDLL:
+    return ctypes.CDLL(None, use_errno=True)
+
+
 def _libc(function: str, *arguments: int) -> None:
     # os.unshare and os.setns came only with Python 3.12.
-    if getattr(ctypes.CDLL(None, use_errno=True), function)(*arguments):
+    if getattr(_c_library(), function)(*arguments):
         cause = os.strerror(ctypes.get_errno())
         raise RunError(f"cannot use a network namespace ({function}: {cause}); run frantic doctor")
 
@@ -54,28 +62,50 @@ def _returning() -> Iterator[None]:
         os.close(home)
 
 
+@contextmanager
+def _fresh_procfs() -> Iterator[int]:
+    """A descriptor of a new, detached mount of procfs; or of /proc, before Linux 5.2.
+
+    In one mount, all namespaces' /proc/sys/net/ipv6 share a hash chain of the dentry cache. That
+    makes setting them up quadratic, and was half of the time to start 3,000 nodes.
+    """
+    call, proc = _c_library().syscall, -1
+    if (context := call(_FSOPEN, b"proc", _FS_CLOEXEC)) >= 0:
+        if not call(_FSCONFIG, context, _FSCONFIG_CMD_CREATE, None, None, 0):
+            proc = call(_FSMOUNT, context, _FS_CLOEXEC, 0)
+        os.close(context)
+    if proc < 0:
+        proc = os.open("/proc", os.O_RDONLY)
+    try:
+        yield proc
+    finally:
+        os.close(proc)
+
+
 class Namespace:
     """A new network namespace. Only our descriptor holds it, so it cannot outlive this process."""
 
     def __init__(self) -> None:
         with _returning():
             _libc("unshare", _CLONE_NEWNET)
-            self._fd = os.open(_OWN, os.O_RDONLY)
-        self.path = f"/proc/{os.getpid()}/fd/{self._fd}"
+            self.fd = os.open(_OWN, os.O_RDONLY)
+        self.path = f"/proc/{os.getpid()}/fd/{self.fd}"
 
     @contextmanager
     def entered(self) -> Iterator[None]:
         """Put this thread inside. What it opens or starts there stays there."""
         with _returning():
-            _libc("setns", self._fd, _CLONE_NEWNET)
+            _libc("setns", self.fd, _CLONE_NEWNET)
             yield
 
     def configure(self, settings: Mapping[str, int]) -> None:
         """Write settings under /proc/sys/net, which belong to this namespace alone."""
-        with self.entered():
+        with self.entered(), _fresh_procfs() as proc:
             for name, value in settings.items():
                 try:
-                    Path("/proc/sys/net", name).write_text(str(value))
+                    fd = os.open(f"sys/net/{name}", os.O_WRONLY, dir_fd=proc)
+                    with os.fdopen(fd, "wb", buffering=0) as setting:
+                        setting.write(b"%d" % value)
                 except OSError as error:
                     raise RunError(
                         f"cannot set net/{name} ({error.strerror}); the kernel needs IPv6 with "
@@ -83,7 +113,7 @@ class Namespace:
                     ) from None
 
     def close(self) -> None:
-        os.close(self._fd)
+        os.close(self.fd)
 
     def run(self, program: str, commands: Iterable[str]) -> list[Any]:
         """Run `ip` or `tc` commands here as one batch. Returns the JSON that they print."""

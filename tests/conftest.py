@@ -13,9 +13,14 @@ settings.load_profile("seeded")
 set_hypothesis_home_dir(Path(tempfile.gettempdir(), f"frantic-hypothesis-{os.getuid()}"))
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """QEMU takes as long as all else together, so it starts first."""
-    items.sort(key=lambda item: not item.get_closest_marker("netem"))
+    """QEMU starts first, on one worker. Emulations disturb each other, so they share the other."""
+    for group in ("mininet", "netem"):
+        marked = {item for item in items if item.get_closest_marker(group)}
+        for item in marked:
+            item.add_marker(pytest.mark.xdist_group(group))
+        items.sort(key=lambda item, marked=marked: item not in marked)
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -22,6 +22,6 @@ install_system_packages
 install_python_packages dev
 
 cd "$root"
-# Two workers, so that the other tests need not wait for QEMU. More would disturb the emulations.
-workers=(--numprocesses 2 --dist loadfile --no-loadscope-reorder)
+# Two workers, so that the other tests need not wait for QEMU. -n 0 runs them in one process.
+workers=(--numprocesses 2 --dist loadgroup --no-loadscope-reorder)
 exec "$venv/bin/python" -m pytest -p no:cacheprovider "${workers[@]}" "$@"

@@ -5,6 +5,7 @@ import os
 import random
 import signal
 import subprocess
+import sys
 import time
 from contextlib import closing
 from pathlib import Path
@@ -21,6 +22,7 @@ from frantic.probes.spec import MAX_HOPS
 from frantic.testbed import mininet_backend
 from frantic.testbed.conditions import Impairment
 from frantic.testbed.mininet_backend import MininetNetwork
+from frantic.testbed.sandbox import sandboxed
 from support.cli import frantic, frantic_json, start, wait_for
 from support.leftovers import Marked, host_state
 from support.trials import steps
@@ -124,8 +126,6 @@ def test_odd_names_pass_through_unchanged():
         2,
         "--congested",
         5,
-        "--mode",
-        "node",
         "--monitor",
         names[2],
         "--out",
@@ -254,3 +254,14 @@ def test_runs_killed_at_random_moments_leave_nothing_behind():
         # Only these processes held the namespaces, so no process means no namespace.
         assert marked.survivors() == {}
     assert host_state() == before
+
+
+def test_a_request_that_the_kernel_refuses_is_named_with_its_cause():
+    script = (
+        "from frantic.testbed import netlink\n"
+        "netlink.perform(netlink.Namespace(), [netlink.add_address(99, 'fd00::1', 64)])"
+    )
+    done = subprocess.run(
+        sandboxed([sys.executable, "-c", script]), capture_output=True, text=True, check=False
+    )
+    assert "the kernel refused to add the address fd00::1: No such device" in done.stderr

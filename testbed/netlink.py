@@ -1,0 +1,117 @@
+"""The few rtnetlink requests that build a network. Starting `ip` in every node takes far longer.
+
+Layouts and numbers are those of <linux/rtnetlink.h>, if_link.h, if_addr.h, neighbour.h and veth.h.
+"""
+
+from __future__ import annotations
+
+import os
+import socket
+import struct
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from frantic.errors import RunError
+from frantic.testbed import addressing
+from frantic.testbed.namespace import Namespace
+
+LOOPBACK = 1
+
+_HEADER = struct.Struct("=IHHII")  # nlmsghdr
+_LINK = struct.Struct("=4xiII")  # ifinfomsg: index, flags, and which flags change.
+_ADDRESS = struct.Struct("=BBBxi")  # ifaddrmsg: family, prefix length, flags, index.
+_NEIGHBOUR = struct.Struct("=B3xiH2x")  # ndmsg: family, index, state.
+_RTM_NEWLINK, _RTM_NEWADDR, _RTM_NEWNEIGH = 16, 20, 28
+_REQUEST_AND_ACK, _CREATE = 0x01 | 0x04, 0x200 | 0x400
+_IFLA_ADDRESS, _IFLA_IFNAME, _IFLA_MTU, _IFLA_LINKINFO, _IFLA_NET_NS_FD = 1, 3, 4, 18, 28
+_IFLA_NUM_TX_QUEUES, _IFLA_NUM_RX_QUEUES = 31, 32
+_IFLA_INFO_KIND, _IFLA_INFO_DATA, _VETH_INFO_PEER = 1, 2, 1
+_IFF_UP, _IFF_NOARP = 0x01, 0x80
+_IFA_LOCAL, _IFA_F_NODAD = 2, 0x02
+_NDA_DST, _NDA_LLADDR, _NUD_PERMANENT = 1, 2, 0x80
+_MAC = bytes.fromhex(addressing.MAC.replace(":", ""))
+_TIMEOUT_S = 120
+
+
+class Request(NamedTuple):
+    """`purpose` is for the error message."""
+
+    purpose: str
+    kind: int
+    flags: int
+    body: bytes
+
+
+class Device(NamedTuple):
+    namespace: Namespace
+    name: str
+    ifindex: int
+
+
+def add_veth(first: Device, second: Device) -> Request:
+    peer = _attribute(_IFLA_INFO_DATA, _attribute(_VETH_INFO_PEER, _new_device(second)))
+    info = _attribute(_IFLA_LINKINFO, _attribute(_IFLA_INFO_KIND, b"veth") + peer)
+    return Request(
+        f"join {first.name} to {second.name}", _RTM_NEWLINK, _CREATE, _new_device(first) + info
+    )
+
+
+def set_up(ifindex: int) -> Request:
+    """Without neighbour discovery, on all but the loopback."""
+    flags = _IFF_UP if ifindex == LOOPBACK else _IFF_UP | _IFF_NOARP
+    return Request("bring up an interface", _RTM_NEWLINK, 0, _LINK.pack(ifindex, flags, flags))
+
+
+def add_address(ifindex: int, address: str, prefix: int) -> Request:
+    """Usable at once, with no duplicate address detection."""
+    body = _ADDRESS.pack(socket.AF_INET6, prefix, _IFA_F_NODAD, ifindex)
+    body += _attribute(_IFA_LOCAL, socket.inet_pton(socket.AF_INET6, address))
+    return Request(f"add the address {address}", _RTM_NEWADDR, _CREATE, body)
+
+
+def add_neighbour(ifindex: int, address: str) -> Request:
+    """A permanent entry, which does not count against the host's limit on neighbours."""
+    body = _NEIGHBOUR.pack(socket.AF_INET6, ifindex, _NUD_PERMANENT)
+    body += _attribute(_NDA_DST, socket.inet_pton(socket.AF_INET6, address))
+    body += _attribute(_NDA_LLADDR, _MAC)
+    return Request(f"add the neighbour {address}", _RTM_NEWNEIGH, _CREATE, body)
+
+
+def connect(namespace: Namespace) -> socket.socket:
+    with namespace.entered():
+        channel = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
+    channel.settimeout(_TIMEOUT_S)
+    return channel
+
+
+def perform(namespace: Namespace, requests: Iterable[Request]) -> None:
+    """Make each request in turn, and check the kernel's answer to it."""
+    with connect(namespace) as channel:
+        for purpose, kind, flags, body in requests:
+            size = _HEADER.size + len(body)
+            channel.send(_HEADER.pack(size, kind, _REQUEST_AND_ACK | flags, 0, 0) + body)
+            (status,) = struct.unpack_from("=i", channel.recv(4096), _HEADER.size)
+            if status:
+                raise RunError(f"the kernel refused to {purpose}: {os.strerror(-status)}")
+
+
+def _new_device(device: Device) -> bytes:
+    numbers = {
+        _IFLA_MTU: addressing.MTU,
+        _IFLA_NET_NS_FD: device.namespace.fd,
+        # By default the kernel sets up a queue for each core, though it uses only one.
+        _IFLA_NUM_TX_QUEUES: 1,
+        _IFLA_NUM_RX_QUEUES: 1,
+    }
+    return b"".join(
+        [
+            _LINK.pack(device.ifindex, 0, 0),
+            _attribute(_IFLA_IFNAME, device.name.encode() + b"\0"),
+            _attribute(_IFLA_ADDRESS, _MAC),
+            *(_attribute(kind, struct.pack("=I", number)) for kind, number in numbers.items()),
+        ]
+    )
+
+
+def _attribute(kind: int, payload: bytes) -> bytes:
+    return struct.pack("=HH", 4 + len(payload), kind) + payload + bytes(-len(payload) % 4)
