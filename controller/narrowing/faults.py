@@ -23,8 +23,8 @@ Kind: TypeAlias = Literal["slow", "recovered", "slight", "lossy", "down"]
 _CONFIRMING_NATS, _CONFIRMING_P = math.log(1e6), 2e-6
 # With few passes misses outweigh that, and a false delay need only be 300 times rarer than a miss.
 _RARER_NATS = math.log(300)
-# A link that lets a quarter through loses this many in a row 3% of the time.
-DOWN_AFTER = 12
+# A link that loses 70% loses this many in a row once in 100,000 times.
+DOWN_AFTER = 32
 # Any full queue drops some packets, so a slow link is also called lossy only above this.
 _QUEUE_LOSS = 0.1
 # No link is measured for longer than it takes to clear this many times over.
@@ -83,12 +83,8 @@ class OwnPairs:
             # Enough must come back to show that the link is not slow as well.
             wanted = min(8 - returned, 60 - self.sent)
             return Fault(self.link, "lossy", loss.value, loss=loss, pairs_wanted=max(2 * wanted, 0))
-        # A link that has carried a packet is more likely lossy, and has to fail for longer.
-        carried = (looks.sent - looks.lost) @ looks.crossings.column(self.link)
-        wanted = DOWN_AFTER * (2 if carried else 1)
-        wanted -= int(looks.sent[probes[self.weights == self.weights.min()]].sum())
-        if self.weights.min() > 1:
-            wanted = DOWN_AFTER
+        # A Q that bounces is lost more easily, and so says little of whether the link is dead.
+        wanted = DOWN_AFTER - int(looks.sent[probes[self.weights == 1]].sum())
         return Fault(self.link, "down", 1.0, pairs_wanted=max(wanted, 0), settled=wanted <= 0)
 
     @cached_property

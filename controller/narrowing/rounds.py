@@ -36,6 +36,8 @@ _SPLIT_LOSS, _SCREEN_LOSS = 0.45, 0.24
 # that, small delays that add up along a tour would keep its links open for ever.
 _STRIKES, _STRIKES_A_TOUR = 11, 150
 _FEW_PASSES = 8
+# Fisher's test needs about this many pairs, even if every Q is lost.
+_LOSS_PAIRS = 12
 # Q leaves this long after P, which keeps them in order.
 _BACK_TO_BACK_S = 5e-5
 
@@ -171,13 +173,13 @@ class Search:
         state, routes = self.state, packer.routes
         fault, own = state.faults.get(link), state.own.get(link)
         packets = max(fault.pairs_wanted, 2) if fault else self.strategy.confirm_packets
-        weight = packer.lightest_weight(link)
-        if not fault and self._loses[link]:
-            packets = DOWN_AFTER
-            if state.loss_test.good_looks[link]:
-                # Not dead. Bouncing makes Q's loss large enough to tell from P's in few packets.
-                heavy = math.ceil(1 / state.loss_test.rate)
-                weight = max(weight, min(heavy, packer.spare_hops.item(link) // 2))
+        weight = 1 if fault and fault.kind == "down" else packer.lightest_weight(link)
+        if not fault and self._loses[link] and state.loss_test.good_looks[link]:
+            # Not dead. Bouncing makes Q's loss large enough to tell from P's in few packets.
+            heavy = min(math.ceil(1 / state.loss_test.rate), packer.spare_hops.item(link) // 2)
+            packets, weight = _LOSS_PAIRS, max(weight, heavy)
+        elif not fault and self._loses[link]:
+            packets, weight = DOWN_AFTER, 1
         elif not fault and own:
             packets = max(packets, own.sent // 2)
         spanning = routes.round_trip(routes.near.item(link))

@@ -199,6 +199,10 @@ def test_noisy_hops_in_the_soak_neither_raise_a_fault_nor_hide_one(seed):
     assert not run(soak_scenario(seed)[1]).scores.wrong_ok
 
 
+def test_a_link_that_loses_its_first_dozen_packets_is_not_yet_down():
+    assert run(soak_scenario(56703)[1]).scores.exact
+
+
 @pytest.mark.parametrize("seed", [5, 9])
 def test_a_link_that_drifts_by_a_millisecond_under_heavy_noise_is_no_fault(seed):
     result = run(QUEUES.changed({"noise.hop_wait": 0.2, "seed": seed}), topology=TATA)
