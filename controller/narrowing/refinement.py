@@ -91,8 +91,7 @@ def _as_slight(fault: Fault, own: OwnPairs) -> Fault | None:
     assert fault.delay_ms is not None
     evidence, passes = own.evidence, own.evidence.options.passes
     size_ms, margin_ms = abs(fault.delay_ms.value), fault.delay_ms.high - fault.delay_ms.value
-    # A small network's few links, less their late packets, may show half of the true deviation.
-    drift_ms = 2 * LINK_DRIFT_SIGMAS * math.sqrt(evidence.baseline.noise.hop_variance_ms2)
+    drift_ms = LINK_DRIFT_SIGMAS * math.sqrt(evidence.baseline.noise.hop_variance_ms2)
     small = size_ms < _SLIGHT * evidence.options.resolution_ms
     small |= max(size_ms - margin_ms, size_ms / 2) < drift_ms
     if fault.loss or not small or size_ms - margin_ms >= evidence.least_ms:

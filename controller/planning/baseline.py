@@ -17,8 +17,9 @@ Hops = TypeVar("Hops", bound=Any)
 # Load drifts after the baseline. This allows each hop a quarter of its own standard deviation,
 # which is a rise of about a third in the mean wait of a light queue.
 _DRIFT = 0.25
-# Among hundreds of links, drift may move one by this many of a hop's standard deviations.
-LINK_DRIFT_SIGMAS = 12
+# Among hundreds of links, drift may move one by 12 of a hop's standard deviations. A small
+# network's few packets, less the late ones, may show only half of that deviation.
+LINK_DRIFT_SIGMAS = 24
 # One healthy packet in a thousand strays this far, so spikes are most of the false alarms.
 _SIGMAS = 3.2
 
