@@ -32,7 +32,7 @@ _VARIANTS: list[dict[str, Any]] = [
     {},
     {"screen_packets": 2},
     {"split_packets": 2},
-    {"confirm_packets": 2},
+    {"confirm_packets": 1},
     {"confirm_packets": 4},
     {"likely": 0.3},
     {"likely": 0.7},
