@@ -23,8 +23,6 @@ Kind: TypeAlias = Literal["slow", "recovered", "slight", "lossy", "down"]
 _CONFIRMING_NATS, _CONFIRMING_P = math.log(1e6), 2e-6
 # With few passes misses outweigh that, and a false delay need only be 300 times rarer than a miss.
 _RARER_NATS = math.log(300)
-# A link that loses 70% loses this many in a row once in 100,000 times.
-DOWN_AFTER = 32
 # Any full queue drops some packets, so a slow link is also called lossy only above this.
 _QUEUE_LOSS = 0.1
 # No link is measured for longer than it takes to clear this many times over.
@@ -84,7 +82,7 @@ class OwnPairs:
             wanted = min(8 - returned, 60 - self.sent)
             return Fault(self.link, "lossy", loss.value, loss=loss, pairs_wanted=max(2 * wanted, 0))
         # A Q that bounces is lost more easily, and so says little of whether the link is dead.
-        wanted = DOWN_AFTER - int(looks.sent[probes[self.weights == 1]].sum())
+        wanted = self.evidence.options.down_after - int(looks.sent[probes[self.weights == 1]].sum())
         return Fault(self.link, "down", 1.0, pairs_wanted=max(wanted, 0), settled=wanted <= 0)
 
     @cached_property

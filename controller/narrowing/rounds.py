@@ -12,7 +12,6 @@ import numpy as np
 from frantic.controller.arrays import Bools, Floats, Ints
 from frantic.controller.narrowing.assessment import Assessment
 from frantic.controller.narrowing.evidence import Evidence
-from frantic.controller.narrowing.faults import DOWN_AFTER
 from frantic.controller.narrowing.routes import Routes
 from frantic.controller.narrowing.suspicion import suspicion
 from frantic.controller.narrowing.tours import Packer, Tour
@@ -179,7 +178,7 @@ class Search:
             heavy = min(math.ceil(1 / state.loss_test.rate), packer.spare_hops.item(link) // 2)
             packets, weight = _LOSS_PAIRS, max(weight, heavy)
         elif not fault and self._loses[link]:
-            packets, weight = DOWN_AFTER, 1
+            packets, weight = self.evidence.options.down_after, 1
         elif not fault and own:
             packets = max(packets, own.sent // 2)
         spanning = routes.round_trip(routes.near.item(link))

@@ -89,7 +89,8 @@ class NarrowingOptions:
 
     A link is cleared by healthy packets at `passes` separate moments. `min_loss` is the least loss
     to look for, and `budget` the most packets to send; None leaves each to frantic. `suspects` are
-    links to examine first. With `directions` off, no cycles are sent.
+    links to examine first. With `directions` off, no cycles are sent. A link is down once it
+    has lost `down_after` packets in a row, which one that loses 70% does once in 100,000 times.
     """
 
     monitors: tuple[str, ...]
@@ -102,13 +103,18 @@ class NarrowingOptions:
     directions: bool = True
     suspects: tuple[int, ...] = ()
     seed: int = 0
+    down_after: int = 32
 
     def __post_init__(self) -> None:
         if not self.resolution_ms > 0:
             raise InputError("the resolution must be above 0 ms")
         if self.min_loss is not None and not 0.01 <= self.min_loss <= 1:
             raise InputError("the least loss to look for must be from 1% to 100%")
-        if self.mode not in get_args(Sought) or self.passes < 1 or not self.monitors:
+        if (
+            self.mode not in get_args(Sought)
+            or min(self.passes, self.down_after) < 1
+            or not self.monitors
+        ):
             raise InputError("narrowing needs a mode, a monitor and at least one pass")
         object.__setattr__(self, "monitors", tuple(map(str, self.monitors)))
         object.__setattr__(self, "suspects", tuple(map(int, self.suspects)))

@@ -32,6 +32,8 @@ PLAN_FORMAT = 1
 _MAX_PLAN_BYTES = 2 << 30
 _COMPACT_WALK = re.compile(r'"links":\[([0-9,]+)\]')
 _NO_LINK = 2**31 - 1
+# A plan that does not state these was narrowed by them, and must be judged so.
+_UNSTATED: dict[str, Any] = {"down_after": 12}
 
 
 def write_plan(plan: Plan, path: PathLike) -> None:
@@ -124,7 +126,7 @@ def _plan(data: dict[str, Any]) -> Plan:
     narrowing = None
     if "narrowing" in data:
         baseline = Baseline.from_json(data["baseline"], len(topology.links))
-        narrowing = Narrowing(baseline, NarrowingOptions(**data["narrowing"]))
+        narrowing = Narrowing(baseline, NarrowingOptions(**_UNSTATED | data["narrowing"]))
         for monitor in narrowing.options.monitors:
             topology.find_node(monitor)
     return Plan(topology, data["mode"], tuple(map(_probe, data["probes"])), options, narrowing)
