@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -14,6 +15,8 @@ from frantic.experiments.scenario import Scenario
 from frantic.experiments.sweeps.workers import run_batch
 
 _LARGE = "random:3000,4000,1"
+# The kernel frees namespaces after their run has ended, and that slows the start of the next.
+_TEARDOWN_S = 30
 
 
 def adaptive_trials(_scratch: Path, count: int = 30) -> Iterator[str]:
@@ -54,7 +57,9 @@ def _hundred_queues(scratch: Path, path: str | Path) -> tuple[str, float, int]:
 def large_emulation(scratch: Path, other: str) -> Iterator[str]:
     """`other` is the frantic program of another release, which runs its own default design."""
     flags = "run", _LARGE, "-k", 10, "--force", "--out", scratch / "run"
-    theirs = measure(other, *flags).seconds
     ours = measure(*FRANTIC, *flags, "--design", "adaptive").seconds
     verdict = read_result(scratch / "run/result.json").verdict
+    time.sleep(_TEARDOWN_S)
+    theirs = measure(other, *flags).seconds
+    time.sleep(_TEARDOWN_S)
     yield f"{_LARGE} in Mininet: {ours:.0f} s, {ours / theirs:.2f} of {theirs:.0f} s. {verdict}"
