@@ -1,4 +1,4 @@
-"""Names for the array types that the controller passes around, and an idiom that NumPy lacks."""
+"""Names for the array types that the controller passes around, and idioms that NumPy lacks."""
 
 from typing import Any, TypeAlias
 
@@ -13,3 +13,8 @@ Bools: TypeAlias = NDArray[np.bool_]
 def ranks(sizes: Ints) -> Ints:
     """0, 1, ... within each of some runs: sizes 2 and 3 give 0, 1, 0, 1, 2."""
     return np.asarray(np.arange(sizes.sum()) - (sizes.cumsum() - sizes).repeat(sizes))
+
+
+def runs(firsts: Ints, sizes: Ints) -> Ints:
+    """Several ranges end to end: firsts 7 and 3, with sizes 2 and 3, give 7, 8, 3, 4, 5."""
+    return np.repeat(firsts, sizes) + ranks(sizes)

@@ -142,9 +142,8 @@ class Assessment:
         faulty[list(found)] = True
         cells = np.flatnonzero(faulty[looks.crossings.link])
         probes, links = looks.crossings.probe[cells], looks.crossings.link[cells]
-        alone = (np.bincount(probes) == 1)[probes] & (~looks.paired & (looks.tested.sizes > 1))[
-            probes
-        ]
+        plain = ~looks.paired & (looks.tested.sizes > 1)
+        alone = plain[probes] & (np.bincount(probes)[probes] == 1)
         return {
             link: refined(fault, self.own[link], probes[alone & (links == link)])
             for link, fault in found.items()

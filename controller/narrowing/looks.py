@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from frantic.controller.arrays import Bools, Floats, Ints, ranks
+from frantic.controller.arrays import Bools, Floats, Ints, ranks, runs
 from frantic.controller.narrowing.evidence import Evidence
 from frantic.controller.planning.batch import SPACING_S
 
@@ -70,7 +70,7 @@ class Looks:
         return np.bincount(self.packet_probe[packets], minlength=len(self.sent))
 
     def packets_of(self, probes: Ints) -> Ints:
-        return np.repeat(self._firsts[probes], self.sent[probes]) + ranks(self.sent[probes])
+        return runs(self._firsts[probes], self.sent[probes])
 
     def _compare(self, evidence: Evidence) -> None:
         probe = self.packet_probe

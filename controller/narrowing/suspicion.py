@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frantic.controller.arrays import Bools, Floats, Ints, ranks
+from frantic.controller.arrays import Bools, Floats, Ints, runs
 from frantic.controller.narrowing.assessment import Test
 
 # The prior odds of a fault on one link.
@@ -59,7 +59,7 @@ def suspicion(test: Test, candidates: Bools) -> Suspicion:
         taken = row[(column == scores.argmax()) & left[row]]
         if scores.max() < _FAINT_NATS or not len(taken):
             break
-        cells = np.repeat(firsts[taken], sizes[taken]) + ranks(sizes[taken])
+        cells = runs(firsts[taken], sizes[taken])
         share = credit(cells)
         log_odds = np.where(
             share[0] > 0, np.logaddexp(*(share + costs)) + math.log(_PRIOR), -np.inf

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from frantic.controller.arrays import Bools, Floats, Ints, ranks
+from frantic.controller.arrays import Bools, Floats, Ints, runs
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +73,7 @@ class Incidence:
         return np.asarray(self.sizes.cumsum() - self.sizes)
 
     def cells_of(self, probes: Ints) -> Ints:
-        return np.repeat(self.firsts[probes], self.sizes[probes]) + ranks(self.sizes[probes])
+        return runs(self.firsts[probes], self.sizes[probes])
 
     def column(self, link: int) -> Floats:
         """One link's value in each probe."""
