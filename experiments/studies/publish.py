@@ -55,7 +55,7 @@ STUDIES: dict[str, Callable[[Study], pd.DataFrame]] = {
 def execute(notebook: Path) -> None:
     """Run a notebook in its own folder, and store it with its output."""
     document = nbformat.read(notebook, as_version=4)
-    client = NotebookClient(document, timeout=600, record_timing=False)
+    client = NotebookClient(document, timeout=600, record_timing=False, coalesce_streams=True)
     client.execute(cwd=str(notebook.parent))
     write_text(notebook, nbformat.writes(document) + "\n")
 

@@ -3,6 +3,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import nbformat
 import pandas as pd
 import pytest
 
@@ -36,13 +37,20 @@ def test_the_quick_form_remakes_every_table_with_its_published_columns():
         assert (list(made), made.empty) == (list(published), False), name
 
 
+def kinds_of_output(notebook):
+    """A set for each cell: how many pieces its printed text comes in depends on timing."""
+    cells = nbformat.read(notebook, as_version=4).cells
+    return [{output.output_type for output in cell.get("outputs", ())} for cell in cells]
+
+
 @pytest.mark.parametrize("name", sorted(path.name for path in ROOT.glob("results/*.ipynb")))
 def test_each_notebook_is_stored_with_its_output_and_still_runs(name):
     shutil.copytree(ROOT / "results", "results")
     notebook = Path("results", name).absolute()
-    stored = notebook.read_text().count('"output_type"')
+    stored = kinds_of_output(notebook)
     execute(notebook)
-    assert notebook.read_text().count('"output_type"') >= stored > 0
+    assert any(stored)
+    assert all(old <= new for old, new in zip(stored, kinds_of_output(notebook), strict=True))
 
 
 def test_the_example_sweep_is_valid():
