@@ -17,8 +17,7 @@ from frantic.testbed.engine import End
 from frantic.testbed.queues import STEP_S
 
 # From <linux/rtnetlink.h> and <linux/pkt_sched.h>.
-_RTM_NEWQDISC, _RTM_GETQDISC, _REQUEST_AND_ECHO, _TCA_STATS = 36, 38, 0x01 | 0x08, 3
-_REQUEST = struct.Struct("=IHHII BxxxiIII")  # nlmsghdr, then tcmsg.
+_RTM_NEWQDISC, _TCA_STATS = 36, 3
 _ATTRIBUTE = struct.Struct("=HH")
 _BACKLOG = struct.Struct("=32xI")  # Its place in tc_stats.
 # An hour's samples. A shell may run for days, and nobody asks for its truth.
@@ -33,8 +32,7 @@ class Backlog:
         with end.namespace.entered():
             index = socket.if_nametoindex(end.interface)
         self._socket.settimeout(10)
-        header = _REQUEST.size, _RTM_GETQDISC, _REQUEST_AND_ECHO, 0, 0
-        self._request = _REQUEST.pack(*header, socket.AF_UNSPEC, index, handle << 16, 0, 0)
+        self._request = netlink.encode(netlink.get_qdisc(index, handle))
         self._bytes_per_ms = rate_mbit * 125
         self.times_s, self.waits_ms = array("d"), array("d")
         self._sample()
@@ -56,7 +54,8 @@ class Backlog:
 
     def _sample(self) -> None:
         self._socket.send(self._request)
-        reply, at = self._socket.recv(1 << 16), _REQUEST.size
+        # The reply has the same headers as the request, and then its attributes.
+        reply, at = self._socket.recv(1 << 16), len(self._request)
         while at < len(reply) and _ATTRIBUTE.unpack_from(reply, 4)[0] == _RTM_NEWQDISC:
             length, kind = _ATTRIBUTE.unpack_from(reply, at)
             if kind == _TCA_STATS:

@@ -8,7 +8,7 @@ import sys
 import time
 import timeit
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from frantic.errors import RunError
@@ -17,7 +17,7 @@ from frantic.testbed import addressing, netlink
 from frantic.testbed.bottlenecks import RunningBottleneck
 from frantic.testbed.conditions import Arcs, Bottleneck
 from frantic.testbed.engine import End, Engine, EngineName
-from frantic.testbed.mininet_nodes import new_mininet
+from frantic.testbed.mininet_nodes import new_mininet, router_namespaces
 from frantic.testbed.namespace import Namespace, tool
 from frantic.testbed.netem import Netem, why_no_netem
 from frantic.testbed.tap import Tap
@@ -25,6 +25,9 @@ from frantic.testbed.tap import Tap
 _SPARE_DESCRIPTORS = 100
 # Above those of the tunnel devices that some kernels put in every namespace.
 _FIRST_IFINDEX = 100
+# Whenever a link comes up, the kernel's linkwatch walks a list of all that are new and still down.
+# Making every link before bringing any up therefore takes quadratic time.
+_LINKS_AT_ONCE = 50
 # TCP's slow start is over by then.
 _SETTLE_S = 1.0
 
@@ -45,8 +48,8 @@ class Emulation:
             )
 
         topo, names = Topo(), [addressing.node_name(node) for node in range(size)]
-        for node, name in enumerate(names):
-            topo.addHost(name, address=addressing.node_address(node))
+        for node, namespace in enumerate(router_namespaces(size)):
+            topo.addHost(names[node], namespace=namespace, address=addressing.node_address(node))
         for number, (first, second) in enumerate(links):
             topo.addLink(names[first], names[second], number=number)
         self.net = new_mininet(topo)
@@ -61,10 +64,7 @@ class Emulation:
         self._bottlenecks: dict[int, RunningBottleneck] = {}
         self._routes: dict[Namespace, list[str]] = {}
         self._arcs = {port: arc for arc, port in enumerate(self.ports)}
-        devices = [netlink.Device(*end, _FIRST_IFINDEX + arc) for arc, end in enumerate(self._ends)]
-        netlink.perform(Namespace(), map(netlink.add_veth, devices[::2], devices[1::2]))
-        for node in self.nodes:
-            netlink.perform(node.namespace, self._bring_up(node))
+        self._wire()
 
     def apply(self, arcs: Arcs, bottlenecks: Mapping[int, Bottleneck]) -> None:
         """Give these arcs their impairments and bottlenecks, and clear all others."""
@@ -143,15 +143,25 @@ class Emulation:
             times = timeit.repeat(lambda: (echo.send(b"x"), echo.recv(1)), number=20, repeat=10)
         return min(times) / 20
 
-    def _bring_up(self, node: Any) -> Iterator[netlink.Request]:
-        yield netlink.set_up(netlink.LOOPBACK)
-        yield netlink.add_address(netlink.LOOPBACK, node.params["address"], 128)
-        for arc in map(self._arcs.__getitem__, node.intfList()):
-            ifindex = _FIRST_IFINDEX + arc
-            yield netlink.set_up(ifindex)
-            yield netlink.add_address(ifindex, addressing.arrival_address(arc ^ 1), 64)
-            # Taking the link down drops this, and then the kernel makes one without asking.
-            yield netlink.add_neighbour(ifindex, addressing.arrival_address(arc))
+    def _wire(self) -> None:
+        for node in self.nodes:
+            own = netlink.add_address(netlink.LOOPBACK, node.params["address"], 128)
+            netlink.perform(node.namespace, [netlink.set_up(netlink.LOOPBACK), own])
+        devices = [netlink.Device(*end, _FIRST_IFINDEX + arc) for arc, end in enumerate(self._ends)]
+        for first in range(0, len(devices), 2 * _LINKS_AT_ONCE):
+            some = devices[first : first + 2 * _LINKS_AT_ONCE]
+            netlink.perform(some[0].namespace, list(map(netlink.add_veth, some[::2], some[1::2])))
+            for arc, device in enumerate(some, first):
+                netlink.perform(device.namespace, _bring_up(arc, device.ifindex))
+
+
+def _bring_up(arc: int, ifindex: int) -> list[netlink.Request]:
+    return [
+        netlink.set_up(ifindex),
+        netlink.add_address(ifindex, addressing.arrival_address(arc ^ 1), 64),
+        # Taking the link down drops this, and then the kernel makes one without asking.
+        netlink.add_neighbour(ifindex, addressing.arrival_address(arc)),
+    ]
 
 
 def _start_engine(name: EngineName, ends: Sequence[End]) -> Engine:

@@ -9,6 +9,7 @@ from __future__ import annotations
 import os
 import re
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from frantic.testbed.mininet_import import import_mininet
@@ -44,13 +45,19 @@ def router_namespace() -> Namespace:
     return namespace
 
 
+def router_namespaces(count: int) -> list[Namespace]:
+    """The kernel can make about two at a time. A third thread only waits for its locks."""
+    with ThreadPoolExecutor(2) as pool:
+        return list(pool.map(lambda _: router_namespace(), range(count)))
+
+
 class Router(Host):  # type: ignore[misc]
     """A node that forwards SRv6. Its shell starts when the first command is sent."""
 
     isSetup = True  # Stock Mininet would look for mnexec and ifconfig.
 
-    def __init__(self, name: str, **params: Any) -> None:
-        self.namespace = router_namespace()
+    def __init__(self, name: str, namespace: Namespace | None = None, **params: Any) -> None:
+        self.namespace = namespace or router_namespace()
         super().__init__(name, **params)
 
     def startShell(self, mnopts: str | None = None) -> None:

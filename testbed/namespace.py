@@ -34,10 +34,15 @@ def search_path() -> str:
 
 def tool(name: str) -> str:
     """A program's path."""
-    path = shutil.which(name, path=search_path())
+    path = _find(name, search_path())
     if path is None:
         raise RunError(f"{name} is not installed: sudo apt-get install {PACKAGES.get(name, name)}")
     return path
+
+
+@cache
+def _find(name: str, folders: str) -> str | None:
+    return shutil.which(name, path=folders)
 
 
 @cache

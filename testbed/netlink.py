@@ -8,7 +8,7 @@ from __future__ import annotations
 import os
 import socket
 import struct
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from frantic.errors import RunError
@@ -18,11 +18,13 @@ from frantic.testbed.namespace import Namespace
 LOOPBACK = 1
 
 _HEADER = struct.Struct("=IHHII")  # nlmsghdr
+_ANSWER = struct.Struct("=8xI4xi")  # The number of the request, and nlmsgerr's status.
+_QDISC = struct.Struct("=4xiI8x")  # tcmsg: index and handle.
 _LINK = struct.Struct("=4xiII")  # ifinfomsg: index, flags, and which flags change.
 _ADDRESS = struct.Struct("=BBBxi")  # ifaddrmsg: family, prefix length, flags, index.
 _NEIGHBOUR = struct.Struct("=B3xiH2x")  # ndmsg: family, index, state.
-_RTM_NEWLINK, _RTM_NEWADDR, _RTM_NEWNEIGH = 16, 20, 28
-_REQUEST_AND_ACK, _CREATE = 0x01 | 0x04, 0x200 | 0x400
+_RTM_NEWLINK, _RTM_NEWADDR, _RTM_NEWNEIGH, _RTM_GETQDISC = 16, 20, 28, 38
+_REQUEST, _ACK, _ECHO, _CREATE = 0x01, 0x04, 0x08, 0x200 | 0x400
 _IFLA_ADDRESS, _IFLA_IFNAME, _IFLA_MTU, _IFLA_LINKINFO, _IFLA_NET_NS_FD = 1, 3, 4, 18, 28
 _IFLA_NUM_TX_QUEUES, _IFLA_NUM_RX_QUEUES = 31, 32
 _IFLA_INFO_KIND, _IFLA_INFO_DATA, _VETH_INFO_PEER = 1, 2, 1
@@ -77,6 +79,10 @@ def add_neighbour(ifindex: int, address: str) -> Request:
     return Request(f"add the neighbour {address}", _RTM_NEWNEIGH, _CREATE, body)
 
 
+def get_qdisc(ifindex: int, major: int) -> Request:
+    return Request("describe a qdisc", _RTM_GETQDISC, _ECHO, _QDISC.pack(ifindex, major << 16))
+
+
 def connect(namespace: Namespace) -> socket.socket:
     with namespace.entered():
         channel = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
@@ -84,15 +90,20 @@ def connect(namespace: Namespace) -> socket.socket:
     return channel
 
 
-def perform(namespace: Namespace, requests: Iterable[Request]) -> None:
-    """Make each request in turn, and check the kernel's answer to it."""
+def encode(request: Request, number: int = 0) -> bytes:
+    size = _HEADER.size + len(request.body)
+    return _HEADER.pack(size, request.kind, _REQUEST | request.flags, number, 0) + request.body
+
+
+def perform(namespace: Namespace, requests: Sequence[Request]) -> None:
+    """Make the requests in one go. The kernel answers those that fail, in order, and the last."""
+    *others, last = requests
+    asked = [*others, last._replace(flags=last.flags | _ACK)]
     with connect(namespace) as channel:
-        for purpose, kind, flags, body in requests:
-            size = _HEADER.size + len(body)
-            channel.send(_HEADER.pack(size, kind, _REQUEST_AND_ACK | flags, 0, 0) + body)
-            (status,) = struct.unpack_from("=i", channel.recv(4096), _HEADER.size)
-            if status:
-                raise RunError(f"the kernel refused to {purpose}: {os.strerror(-status)}")
+        channel.send(b"".join(encode(request, number) for number, request in enumerate(asked)))
+        number, status = _ANSWER.unpack_from(channel.recv(4096))
+    if status:
+        raise RunError(f"the kernel refused to {asked[number].purpose}: {os.strerror(-status)}")
 
 
 def _new_device(device: Device) -> bytes:
