@@ -12,7 +12,7 @@ import select
 import sys
 import time
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -52,8 +52,12 @@ class _Flight:
 
 
 class Agent:
-    def __init__(self, sockets: ProbeSockets) -> None:
-        self._sockets = sockets
+    """It calls `before_rest` whenever it is about to wait."""
+
+    def __init__(
+        self, sockets: ProbeSockets, before_rest: Callable[[], None] = lambda: None
+    ) -> None:
+        self._sockets, self._before_rest = sockets, before_rest
         self._tags = itertools.count(1 + secrets.randbits(62))
 
     def probe(self, specs: Sequence[ProbeSpec]) -> Iterator[Timestamps]:
@@ -101,7 +105,9 @@ class Agent:
                         yield Timestamps(flight.spec.id, flight.sent_ns, None)
 
     def _wait(self, until: float) -> None:
-        select.select([self._sockets], [], [], max(0.0, until - time.monotonic()))
+        if time.monotonic() < until:
+            self._before_rest()
+            select.select([self._sockets], [], [], max(0.0, until - time.monotonic()))
 
 
 def _write(message: wire.Message) -> None:
@@ -110,7 +116,8 @@ def _write(message: wire.Message) -> None:
 
 
 def _serve() -> None:
-    agent = Agent(ProbeSockets())
+    # Waking the controller for every packet would slow an agent that is already behind.
+    agent = Agent(ProbeSockets(), before_rest=sys.stdout.buffer.flush)
     specs: list[ProbeSpec] = []
     for line in sys.stdin.buffer:
         match wire.parse(line):
@@ -118,7 +125,7 @@ def _serve() -> None:
                 specs.append(spec)
             case wire.Go():
                 for timestamps in agent.probe(specs):
-                    _write(timestamps)
+                    sys.stdout.buffer.write(wire.encode(timestamps))
                 _write(wire.Done())
                 specs = []
             case other:

@@ -68,6 +68,7 @@ class Inventory:
     `addresses` has an entry for each arc: the address of the interface where it arrives.
     `agent_commands` has, for each monitor, a command that starts an agent there.
     A monitor rests for `packet_gap_s` after a packet, and for `hop_gap_s` for each of its hops.
+    Without `paces_baseline`, it skips the rest for hops while it takes a baseline.
     `healthy_hop_s` bounds the delay of a hop that is not congested.
 
     An arc in `sids` is crossed by that End.X SID of the node where it starts. Then a walk needs
@@ -85,3 +86,4 @@ class Inventory:
     homes: Mapping[int, str] = field(default_factory=dict)
     first_hops: Mapping[int, str] = field(default_factory=dict)
     csid_bits: tuple[int, int] | None = None
+    paces_baseline: bool = True

@@ -41,13 +41,14 @@ _TYPES: dict[str, type[Message]] = {
     "error": Error,
 }
 _NAMES = {kind: name for name, kind in _TYPES.items()}
+_ENCODER = json.JSONEncoder(separators=(",", ":"))
 
 
 def encode(message: Message) -> bytes:
     fields = {"format": WIRE_FORMAT, "type": _NAMES[type(message)], **vars(message)}
     if fields.get("via", "") is None:
         del fields["via"]  # Agents that know only the first fields refuse any other.
-    return json.dumps(fields, separators=(",", ":")).encode() + b"\n"
+    return _ENCODER.encode(fields).encode() + b"\n"
 
 
 def parse(line: bytes) -> Message:

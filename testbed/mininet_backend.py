@@ -72,6 +72,8 @@ def make_inventory(
         agent_commands=commands,
         hop_gap_s=hop_cost_s * (_TAP_PACE if healthy and engine == "tap" else _PACE),
         healthy_hop_s=slowest_ms / 1000 + 1e-3,
+        # With no delay on its way, a packet is back before its `send` returns, and meets no other.
+        paces_baseline=bool(healthy),
     )
 
 

@@ -47,7 +47,8 @@ class Collector:
 
     def send(self, batch: Batch, update: Update) -> Iterator[Measurements]:
         check_carriable(int(batch.plan.hops.max()))
-        pace = Pace(self.inventory.packet_gap_s, self.inventory.hop_gap_s)
+        paced = self.inventory.paces_baseline or not batch.baseline
+        pace = Pace(self.inventory.packet_gap_s, self.inventory.hop_gap_s * paced)
         schedule = batch.schedule(pace)
         senders = np.array([probe.start for probe in batch.plan.probes])[schedule.probe]
         turns = {monitor: np.flatnonzero(senders == monitor) for monitor in batch.plan.monitors}

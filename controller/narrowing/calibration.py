@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import compress
 from typing import TypeAlias
 
 import numpy as np
@@ -16,10 +17,10 @@ from scipy.sparse import csgraph
 
 from frantic.controller.arrays import Bools, Floats, Ints, ranks
 from frantic.controller.decoding.measurements import Measurements
-from frantic.controller.narrowing.readings import PACKETS, SECOND_PACKETS, Readings
+from frantic.controller.narrowing.readings import FURTHER_LOOKS, PACKETS, Readings
 from frantic.controller.narrowing.routes import Routes
 from frantic.controller.planning.baseline import Baseline, Noise
-from frantic.controller.planning.batch import Batch
+from frantic.controller.planning.batch import SPACING_S, Batch
 from frantic.controller.planning.options import NarrowingOptions
 from frantic.controller.planning.plan import Plan, Probe
 from frantic.controller.planning.walks import Walk
@@ -31,7 +32,8 @@ Send: TypeAlias = Callable[[Batch], Measurements]
 # Bouncing over a link divides the noise of the path to it by this. All links at a hub share that
 # error, so a tour adds it up forty times; at 4, one run in fifty on a network of hubs was misled.
 _WEIGHT = 8
-_SPAN_S, _SECOND_SPAN_S = 1.5, 3.0
+# Links are watched long enough to meet a queue. Cycles cross only those that showed none.
+_LINK_SPAN_S, _CYCLE_SPAN_S = 1.5, 0.5
 _MAX_PASSES = 12
 
 
@@ -91,7 +93,7 @@ class _Learner:
             hidden[links[silent]] = True
             return np.asarray(~silent | (routes.along(hidden)[routes.near[links]] == 0))
 
-        readings = self._read(walks, worth_repeating)
+        readings = self._read(walks, _LINK_SPAN_S, worth_repeating)
         self._solve(routes, links, weights, readings)
         return True
 
@@ -136,7 +138,7 @@ class _Learner:
         if not len(links):
             return
         walks = list(map(routes.cycle, links.tolist()))
-        readings = self._read(walks, lambda silent: ~silent)
+        readings = self._read(walks, _CYCLE_SPAN_S, lambda silent: ~silent)
         self.skew_ms[links] = 0
         level_ms = self._plan(walks).healthy_ms(self.baseline())
         skews_ms = 2 * (readings.centre_ms() - level_ms)
@@ -152,20 +154,27 @@ class _Learner:
         between = sparse.csr_array((once + 1.0, (low[once], high[once])), joined.shape)
         self.skew_ms[tree[csgraph.minimum_spanning_tree(between).data.astype(int) - 1]] = 0
 
-    def _read(self, walks: list[Walk], worth_repeating: Callable[[Bools], Bools]) -> Readings:
+    def _read(
+        self, walks: list[Walk], span_s: float, worth_repeating: Callable[[Bools], Bools]
+    ) -> Readings:
         hops = np.array([len(walk.links) for walk in walks])
-        readings = Readings(hops, self._delays(walks, PACKETS, _SPAN_S), self.options.resolution_ms)
-        again = np.flatnonzero(readings.doubtful & worth_repeating(readings.returned == 0))
-        if len(again):
-            some = [walks[place] for place in again.tolist()]
-            readings.delays_ms[again, PACKETS:] = self._delays(some, SECOND_PACKETS, _SECOND_SPAN_S)
-            readings.sent[again] += SECOND_PACKETS
+        readings = Readings(hops, self._delays(walks, PACKETS, span_s), self.options.resolution_ms)
+        again, sent = worth_repeating(readings.returned == 0), PACKETS
+        for spikes, packets in enumerate(FURTHER_LOOKS):
+            again = again & readings.doubtful(spikes)
+            if some := list(compress(walks, again)):
+                delays_ms = self._delays(some, packets, packets * SPACING_S)
+                readings.delays_ms[again, sent : sent + packets] = delays_ms
+                sent += packets
+                readings.sent[again] = sent
         return readings
 
     def _delays(self, walks: Sequence[Walk], packets: int, span_s: float) -> Floats:
         """Walks by packets."""
         self._batches += 1
-        measured = self.send(Batch(self._plan(walks), repeats=packets, span_s=span_s))
+        measured = self.send(
+            Batch(self._plan(walks), repeats=packets, span_s=span_s, baseline=True)
+        )
         order = np.argsort(measured.probe, kind="stable")
         turns = ranks(np.bincount(measured.probe))
         delays_ms = np.full((len(walks), packets), math.nan)

@@ -11,8 +11,9 @@ from scipy.special import xlogy
 from frantic.controller.arrays import Bools, Floats, Ints
 from frantic.controller.planning.baseline import Noise
 
-# A walk with an odd packet among its first is sent again, to tell a spike from a queue.
-PACKETS, SECOND_PACKETS = 5, 12
+# A walk with an odd packet among its first is sent again, to tell a spike from a queue. With a
+# second odd one, it gets the last look too.
+PACKETS, FURTHER_LOOKS = 5, (4, 8)
 # Loss that is charged to hops excuses much loss on a long tour, and could hide a lossy link. So the
 # data must favour that by this much. At 2, chance did so about once in a thousand baselines.
 _HOP_LOSS_NATS = 5.0
@@ -25,7 +26,7 @@ class Readings:
 
     def __init__(self, hops: Ints, first_ms: Floats, resolution_ms: float) -> None:
         self.hops = hops
-        self.delays_ms = np.full((len(hops), PACKETS + SECOND_PACKETS), np.nan)
+        self.delays_ms = np.full((len(hops), PACKETS + sum(FURTHER_LOOKS)), np.nan)
         self.delays_ms[:, :PACKETS] = first_ms
         self.sent = np.full(len(hops), PACKETS)
         ranked = np.sort(first_ms, axis=1)
@@ -45,9 +46,9 @@ class Readings:
     def late(self) -> Bools:
         return self.delays_ms > (self.floor_ms + self.limit_ms)[:, None]
 
-    @property
-    def doubtful(self) -> Bools:
-        return np.asarray(self.late.any(axis=1) | (self.returned < PACKETS - 1))
+    def doubtful(self, spikes: int) -> Bools:
+        """Which walks lost two packets, or had more late ones than this."""
+        return np.asarray((self.late.sum(axis=1) > spikes) | (self.returned < self.sent - 1))
 
     @property
     def unsteady(self) -> Bools:

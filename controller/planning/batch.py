@@ -51,6 +51,7 @@ class Batch:
     span_s: float = 0.0
     seed: int = 0
     expected_ms: Floats | None = None  # Each probe's healthy delay, if that is known.
+    baseline: bool = False  # Whether it measures links that are taken to be healthy.
 
     @property
     def packets(self) -> int:

@@ -18,6 +18,7 @@ from frantic.controller.live.collection import Collector
 from frantic.controller.live.investigation import measure
 from frantic.controller.planning.batch import Batch
 from frantic.experiments.fidelity import measure_fidelity
+from frantic.probes.client import AgentClient
 from frantic.probes.spec import MAX_HOPS
 from frantic.testbed import mininet_backend
 from frantic.testbed.conditions import Impairment
@@ -41,6 +42,22 @@ def bounce(hops, arcs, packets):
         Collector(network.inventory) as collector,
     ):
         return measure(collector, Batch(plan, repeats=packets)).delay_ms
+
+
+@pytest.mark.parametrize(
+    ("delayed", "baseline", "paced"),
+    [(False, True, False), (True, True, True), (False, False, True)],
+)
+def test_only_a_baseline_that_nothing_delays_is_sent_unpaced(delayed, baseline, paced, monkeypatch):
+    topology, specs = load_topology("line:2"), []
+    plan = Plan(topology, "link", (Probe("p", "0", np.zeros(2, np.int32)),))
+    monkeypatch.setattr(AgentClient, "request", lambda _, asked: specs.extend(asked))
+    with (
+        closing(MininetNetwork(topology, {0: Impairment(1.0)} if delayed else {})) as network,
+        Collector(network.inventory) as collector,
+    ):
+        measure(collector, Batch(plan, baseline=baseline))
+    assert [spec.gap_s > 0 for spec in specs] == [paced]
 
 
 def test_the_default_run_is_right_and_its_folder_decodes_to_the_same():
@@ -259,7 +276,8 @@ def test_runs_killed_at_random_moments_leave_nothing_behind():
 def test_a_request_that_the_kernel_refuses_is_named_with_its_cause():
     script = (
         "from frantic.testbed import netlink\n"
-        "netlink.perform(netlink.Namespace(), [netlink.add_address(99, 'fd00::1', 64)])"
+        "good, bad = netlink.set_up(netlink.LOOPBACK), netlink.add_address(99, 'fd00::1', 64)\n"
+        "netlink.perform(netlink.Namespace(), [good, bad, good])"
     )
     done = subprocess.run(
         sandboxed([sys.executable, "-c", script]), capture_output=True, text=True, check=False
