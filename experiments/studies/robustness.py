@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from frantic.experiments.studies.study import Study, success_rates
+from frantic.experiments.studies.study import COSTS, Study, success_rates
 
 _METHODS: list[dict[str, Any]] = [
     {"design": "frantic"},
@@ -43,5 +43,5 @@ def emulation(study: Study) -> pd.DataFrame:
     settings = ["topology", "mode", "method", "conditions.propagation", "congestion.one_way"]
     outcome = ["status", "exact", "correct", "max_error_ms", "found", "covered", "too_busy"]
     return trials.reindex(
-        columns=[*settings, "seed", "backend", "engine", *outcome], fill_value=False
+        columns=[*settings, "seed", "backend", "engine", *outcome, *COSTS], fill_value=False
     )
