@@ -100,8 +100,12 @@ class Assessment:
         return np.asarray(np.ceil(np.max([for_delay, for_loss, in_time], axis=0)).clip(0), int)
 
     @cached_property
+    def wanted(self) -> Ints:
+        return self.looks_wanted()
+
+    @cached_property
     def cleared(self) -> Bools:
-        return np.asarray((self.looks_wanted() == 0) & ~self.confirmed)
+        return np.asarray((self.wanted == 0) & ~self.confirmed)
 
     @cached_property
     def in_scope(self) -> Bools:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from frantic.controller.arrays import Bools, Floats, Ints
-from frantic.controller.narrowing.assessment import Assessment
+from frantic.controller.narrowing.assessment import Assessment, Test
 from frantic.controller.narrowing.evidence import Evidence
 from frantic.controller.narrowing.routes import Routes
 from frantic.controller.narrowing.suspicion import suspicion
@@ -33,7 +33,7 @@ _NEARBY_HOPS = 16
 _SPLIT_LOSS, _SCREEN_LOSS = 0.45, 0.24
 # Past this many bad packets that nothing explains, a link takes 1/150 of a tour for each. Without
 # that, small delays that add up along a tour would keep its links open for ever.
-_STRIKES, _STRIKES_A_TOUR = 11, 150
+_STRIKES, _STRIKES_A_TOUR = 7, 150
 _FEW_PASSES = 8
 # Fisher's test needs about this many pairs, even if every Q is lost.
 _LOSS_PAIRS = 12
@@ -47,6 +47,7 @@ class Strategy:
 
     Suspects are split into pieces that each hold this much of the `chance` of a fault; a link that
     is `likely` at fault gets its own path pair. Then come the packets for each walk in a round.
+    While path pairs hold a round open anyway, a screen that looks healthy may get `spare_packets`.
     The last two are for rivals.
     """
 
@@ -55,6 +56,7 @@ class Strategy:
     screen_packets: int = 2
     split_packets: int = 2
     confirm_packets: int = 5
+    spare_packets: int = 5
     links_in_tour: int | None = None
     shun_suspects: bool = True
 
@@ -64,7 +66,7 @@ class Strategy:
         return THRIFTY if passes <= _FEW_PASSES else cls()
 
 
-THRIFTY = Strategy(screen_packets=1, split_packets=1, confirm_packets=2)
+THRIFTY = Strategy(screen_packets=1, split_packets=1, confirm_packets=2, spare_packets=0)
 
 
 class _Errand(NamedTuple):
@@ -108,7 +110,11 @@ class Search:
         self._doubts = late.doubts or lost.doubts
         self._loses = lost.chance > late.chance
         self.chance = np.max([late.chance, lost.chance, self._foreknown()], axis=0)
-        self._wanted = state.looks_wanted(late.unexplained, lost.unexplained)
+        self._struck = _struck(state.delay_test)
+        # A struck link's bad packets are blamed on one neighbour after another, so they all count.
+        self._wanted = np.where(
+            self._struck, state.wanted, state.looks_wanted(late.unexplained, lost.unexplained)
+        )
 
     def errands(self) -> Iterator[_Errand]:
         """The most telling first, in case the budget does not cover them all."""
@@ -118,13 +124,16 @@ class Search:
         likely = state.open & (self.chance >= self.strategy.likely)
         suspect = state.open & (self.chance >= SUSPECT) & ~likely
         plans = list(self._routings((unsure | state.open) & self.evidence.baseline.known))
+        turns = 0
         for packer, served in plans:
             doubt = packer.routes.along(self.chance)[packer.routes.near]
             for link in np.flatnonzero(served & (unsure | likely)).tolist():
                 if not unsure[link] and self._blamed_from_afar(link, packer.routes):
                     suspect[link] = True
                     continue
-                yield self._own_pair(packer, link, bracketed=bool(doubt[link] >= _BLOCKED / 2))
+                pair = self._own_pair(packer, link, bracketed=bool(doubt[link] >= _BLOCKED / 2))
+                turns = max(turns, pair.packets)
+                yield pair
         yield from self._cycles()
         for packer, served in plans:
             routes = packer.routes
@@ -132,7 +141,7 @@ class Search:
             yield from self._split(packer, np.flatnonzero(served & suspect & clear))
             clear &= routes.along(self.chance)[routes.near] < _BLOCKED
             rest = served & clear & state.open & ~suspect & ~likely
-            yield from self._screen(packer, np.flatnonzero(rest), briefly=self._doubts)
+            yield from self._screen(packer, np.flatnonzero(rest), turns)
 
     def _routings(self, links: Bools) -> Iterator[tuple[Packer, Bools]]:
         """Routes that shun bad links ever less, each with the links that it is first to reach."""
@@ -214,16 +223,16 @@ class Search:
             scale = max(1.0, _SPLIT_LOSS / self.state.loss_test.rate) if rare else 1
             yield self._touring("s", tour, round(self.strategy.split_packets * scale))
 
-    def _screen(self, packer: Packer, links: Ints, *, briefly: bool) -> Iterator[_Errand]:
+    def _screen(self, packer: Packer, links: Ints, turns: int) -> Iterator[_Errand]:
         """While suspects remain, tours get a few packets a round: a fault may yet turn up."""
-        brief = briefly or not self.evidence.rounds
+        brief = self._doubts or not self.evidence.rounds
         scale = max(1.0, _SCREEN_LOSS / self.state.loss_test.rate)
         most = round(self.strategy.screen_packets * scale) if brief else 1 << 30
-        strikes = self.state.delay_test.meets.link_sums(self.state.delay_test.bad)[links]
-        often = strikes > 0.2 * self.state.delay_test.good_looks[links]
-        shares = np.where(often & (strikes > _STRIKES), np.minimum(strikes / _STRIKES_A_TOUR, 1), 0)
-        for tour in packer.tours(links, np.maximum(shares, self._least_share)):
-            yield self._touring("t", tour, int(np.clip(self._wanted[tour.links].max(), 1, most)))
+        ample = max(most, min(turns, self.strategy.spare_packets))
+        for tour in packer.tours(links, np.maximum(self._struck[links], self._least_share)):
+            packets = ample if self.state.moments[tour.links].min() > 1 else most
+            packets = min(packets, self._wanted[tour.links].max(initial=1))
+            yield self._touring("t", tour, int(packets))
 
     @property
     def _least_share(self) -> float:
@@ -232,6 +241,13 @@ class Search:
     @staticmethod
     def _touring(purpose: str, tour: Tour, packets: int) -> _Errand:
         return _Errand(purpose, tour.walk, packets, tour.gate, bracketed=tour.gate is not None)
+
+
+def _struck(test: Test) -> Floats:
+    """The share of a tour for each link whose bad packets undo half of what its good ones prove."""
+    strikes = test.meets.link_sums(test.bad)
+    stuck = (strikes > _STRIKES) & (test.looks_wanted(0) > -test.good_looks / 2)
+    return np.asarray(stuck * np.minimum(strikes / _STRIKES_A_TOUR, 1))
 
 
 def _batch(evidence: Evidence, errands: list[_Errand]) -> Batch:

@@ -199,14 +199,10 @@ def test_noisy_hops_in_the_soak_neither_raise_a_fault_nor_hide_one(seed):
     assert not run(soak_scenario(seed)[1]).scores.wrong_ok
 
 
-def test_a_link_that_loses_its_first_dozen_packets_is_not_yet_down():
-    assert run(soak_scenario(56703)[1]).scores.exact
-
-
-@pytest.mark.parametrize("seed", [5, 9])
-def test_a_link_that_drifts_by_a_millisecond_under_heavy_noise_is_no_fault(seed):
-    result = run(QUEUES.changed({"noise.hop_wait": 0.2, "seed": seed}), topology=TATA)
-    assert (result.diagnosis.status, result.scores.exact) == ("ok", True)
+def test_links_that_drift_by_a_millisecond_under_heavy_noise_are_no_faults():
+    verdicts = [(r.diagnosis.status, r.scores.exact) for r in results({"noise.hop_wait": 0.2})]
+    assert ("ok", False) not in verdicts
+    assert verdicts.count(("ok", True)) >= 6
 
 
 @pytest.mark.parametrize(("wait_ms", "seed"), [(0.05, 60), (0.1, 6), (0.1, 53), (0.1, 89)])
@@ -214,6 +210,14 @@ def test_one_round_allows_noisier_hops_more_drift(wait_ms, seed):
     changes = {"noise.model": "hop", "noise.hop_wait": wait_ms, "measurement.follow_up": False}
     result = run(Scenario(backend="sim", seed=seed).changed(changes), topology=TATA)
     assert result.scores.exact or result.diagnosis.status != "ok"
+
+
+@pytest.mark.parametrize("seed", [69, 97, 206])
+def test_a_hubs_tours_that_run_late_through_no_links_fault_give_way_to_shorter_ones(seed):
+    changes = {"topology": "caida/2024-08/5650", "plan.mode": "both", "noise.model": "hop"}
+    result = run(Scenario(backend="sim", seed=seed).changed(changes))
+    assert (result.diagnosis.status, result.scores.exact) == ("ok", True)
+    assert result.cost.effort.rounds < 60
 
 
 def test_few_passes_take_a_fifth_of_the_packets_of_a_probe_for_each_link():

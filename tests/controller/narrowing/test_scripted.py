@@ -1,0 +1,98 @@
+"""Narrowing against networks that follow a script, so that a rare event happens in every run."""
+
+import itertools
+from collections import Counter
+
+import numpy as np
+import pytest
+
+from frantic.controller import load_topology
+from frantic.controller.decoding.measurements import Measurements
+from frantic.controller.live.investigation import Investigation
+from frantic.controller.planning.batch import Pace
+from frantic.controller.planning.options import NarrowingOptions
+
+LEAF = 3
+
+
+class Scripted:
+    """A hop takes 1 ms and a normal `noise_ms`. `extra_ms` is asked once for each packet."""
+
+    def __init__(self, extra_ms=lambda links: 0, noise_ms=0.0):
+        self.extra_ms, self.noise_ms = extra_ms, noise_ms
+        self.rng, self.clock_s = np.random.default_rng(0), 0.0
+
+    def send(self, batch, update):
+        probe, at_s, _ = batch.schedule(Pace())
+        hops, sent_s = batch.plan.hops[probe], self.clock_s + at_s
+        extras_ms = [self.extra_ms(batch.plan.probes[p].links.tolist()) for p in probe]
+        self.clock_s = sent_s.max() + 0.1
+        yield Measurements(
+            probe, sent_s, self.rng.normal(hops, self.noise_ms * hops**0.5) + extras_ms
+        )
+
+
+def investigation(topology="star:6", **options):
+    return Investigation(load_topology(topology), NarrowingOptions(monitors=("0",), **options))
+
+
+def diagnosed(extra_ms, topology="star:6", noise_ms=0.0):
+    found = investigation(topology)
+    found.take_baseline(Scripted(noise_ms=noise_ms))
+    return found, found.diagnose(Scripted(extra_ms, noise_ms))
+
+
+def in_turn(*extras_ms, then):
+    """What the packets over the leaf meet, one after another."""
+    script = itertools.chain(extras_ms, itertools.cycle(then))
+    return lambda links: next(script) if LEAF in links else 0
+
+
+@pytest.mark.parametrize(
+    ("extras_ms", "then", "packets", "unsteady"),
+    [
+        ((), [0], 5, ()),
+        ((9,), [0], 9, ()),
+        ((9, 9), [0], 17, ()),
+        ((9, 0, 0, 0, 0), [9, 0], 17, (LEAF,)),
+        ((), [0, np.nan], 17, (LEAF,)),
+    ],
+)
+def test_the_baseline_looks_at_a_link_until_a_spike_is_told_from_a_fault(
+    extras_ms, then, packets, unsteady
+):
+    found = investigation()
+    found.take_baseline(Scripted(in_turn(*extras_ms, then=then)))
+    assert found.baseline_effort.packets == 5 * (len(found.topology.links) - 1) + packets
+    assert found.baseline.unsteady == unsteady
+    assert found.baseline.round_trip_ms == pytest.approx(2)
+
+
+def test_a_link_that_loses_its_first_two_dozen_packets_is_not_yet_down():
+    own = in_turn(*[np.nan] * 24, then=[0, np.nan, np.nan])
+
+    def extra_ms(links):
+        return own(links) if set(links) == {LEAF} else np.nan if LEAF in links else 0
+
+    _, diagnosis = diagnosed(extra_ms)
+    assert (diagnosis.down, [loss.link for loss in diagnosis.lossy]) == ((), [LEAF])
+
+
+@pytest.mark.parametrize(
+    ("delay_ms", "noise_ms", "items"), [(1, 0, [LEAF]), (1, 0.06, []), (2.5, 0.06, [LEAF])]
+)
+def test_a_delay_that_drift_could_explain_is_a_fault_only_from_the_resolution_on(
+    delay_ms, noise_ms, items
+):
+    _, diagnosis = diagnosed(lambda links: delay_ms * links.count(LEAF), noise_ms=noise_ms)
+    assert (diagnosis.status, [estimate.item for estimate in diagnosis.estimates]) == ("ok", items)
+
+
+def test_healthy_tours_use_the_time_that_a_path_pair_takes():
+    found, diagnosis = diagnosed(lambda links: 5 * links.count(LEAF), "star:200")
+    evidence = found.inquiry.evidence
+    sent = Counter(evidence.probes[probe] for probe in evidence.packets.probe.tolist())
+    first_pair = next(probe for probe in evidence.probes if probe.id.endswith("-q"))
+    tours = [n for p, n in sent.items() if p.id.endswith("-t") and p.round == first_pair.round]
+    assert diagnosis.status == "ok"
+    assert max(tours) == sent[first_pair] == 5
