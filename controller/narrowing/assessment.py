@@ -70,7 +70,7 @@ class Assessment:
         self.confirmed = self.marked(*get_args(Kind))
         self.delayed, self.down = self.marked("slow", "recovered", "slight"), self.marked("down")
 
-        wary = self.marked("lossy", "down").any()
+        wary = any(fault.loss or fault.kind == "down" for fault in self.faults.values())
         self.loss_limit = evidence.options.min_loss or (_WARY_LOSS if wary else _FREE_LOSS)
         self.delay_test, self.loss_test = self._delay_test(), self._loss_test()
 

@@ -23,8 +23,6 @@ Kind: TypeAlias = Literal["slow", "recovered", "slight", "lossy", "down"]
 _CONFIRMING_NATS, _CONFIRMING_P = math.log(1e6), 2e-6
 # With few passes misses outweigh that, and a false delay need only be 300 times rarer than a miss.
 _RARER_NATS = math.log(300)
-# Any full queue drops some packets, so a slow link is also called lossy only above this.
-_QUEUE_LOSS = 0.1
 # No link is measured for longer than it takes to clear this many times over.
 MOST_PASSES = 6
 # A sample this far beyond ten times most others is no queue's doing.
@@ -73,7 +71,6 @@ class OwnPairs:
             ("recovered", looks.early[probes], looks.late[probes]),
         ):
             if bad.sum() > 1 and self._delay_confirmed(bad, contrary):
-                loss = loss if loss and loss.low > _QUEUE_LOSS else None
                 return self._delayed("slow" if kind == "slow" else "recovered", bad, loss)
         if loss is None:
             return None

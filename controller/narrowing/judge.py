@@ -72,11 +72,13 @@ def judge(state: Assessment) -> Diagnosis:
     if doubts:
         diagnosis = replace(diagnosis, status="unexplained", reason=" ".join(doubts))
     if diagnosis.status == "unexplained":
+        harmless = state.marked("slight") & ~unsettled
+        harmless[[lossy.link for lossy in diagnosis.lossy]] = False
         diagnosis = replace(
             diagnosis,
             estimates=(),
             confirmed=tuple(slow.values()),
-            cleared=_ids(state.cleared & state.in_scope | state.marked("slight") & ~unsettled),
+            cleared=_ids(state.cleared & state.in_scope | harmless),
             open=_ids(unsettled),
             detection_limit_ms=None,
             loss_limit=None,

@@ -15,11 +15,13 @@ from frantic.controller.narrowing.looks import Looks
 from frantic.controller.planning.baseline import LINK_DRIFT_SIGMAS
 
 # A link that is often late, but by less than this share of the resolution on average or by what
-# drifting load explains, is only "slight": walks avoid it, and the diagnosis counts it as healthy.
+# drifting load explains, is only "slight": walks avoid it, and the diagnosis reports only its loss.
 _SLIGHT = 0.3
 # A probe that bounces comes back to a queue that it has just waited out, and may see only this
 # share of its mean.
 _BOUNCED_SHARE = 0.7
+# Any full queue drops some packets, so a slow link is also called lossy only above this.
+_QUEUE_LOSS = 0.1
 # With this, 99% of the directions given are right.
 _DIRECTION_CERTAINTY = 0.95
 _MOST_CYCLES = 48
@@ -41,9 +43,11 @@ def refined(fault: Fault, own: OwnPairs, others: Ints) -> Fault:
     if not fault.steady:
         fault = _resampled(fault, own, others, nets)
 
-    assert fault.delay_ms is not None
     if slight := _as_slight(fault, own):
         return slight
+    if fault.loss and fault.loss.low <= _QUEUE_LOSS:
+        fault = replace(fault, loss=None)
+    assert fault.delay_ms is not None
     share = {"forward": 1.0, "backward": 0.0}.get(fault.direction)
     if fault.direction == "both":
         typical = np.median if fault.steady else np.mean
@@ -94,7 +98,7 @@ def _as_slight(fault: Fault, own: OwnPairs) -> Fault | None:
     drift_ms = LINK_DRIFT_SIGMAS * math.sqrt(evidence.baseline.noise.hop_variance_ms2)
     small = size_ms < _SLIGHT * evidence.options.resolution_ms
     small |= max(size_ms - margin_ms, size_ms / 2) < drift_ms
-    if fault.loss or not small or size_ms - margin_ms >= evidence.least_ms:
+    if not small or size_ms - margin_ms >= evidence.least_ms:
         return None
     # A queue's samples are skewed, so a run of low ones also makes its interval too narrow.
     bounced = own.weights.max() > 1
@@ -104,7 +108,14 @@ def _as_slight(fault: Fault, own: OwnPairs) -> Fault | None:
     else:
         wanted = passes if own.sent < 2 * MOST_PASSES * passes else 0
     settled = below and not wanted
-    return replace(fault, kind="slight", pairs_wanted=wanted, cycles_wanted=0, settled=settled)
+    return replace(
+        fault,
+        kind="slight",
+        direction="unknown",
+        pairs_wanted=wanted,
+        cycles_wanted=0,
+        settled=settled,
+    )
 
 
 def _directed(fault: Fault, looks: Looks, forward: Ints, backward: Ints) -> Fault:

@@ -194,7 +194,7 @@ def test_what_once_gave_a_wrong_ok_in_the_soak_does_not_now(seed):
     assert not run(soak_scenario(seed)[1].changed({"noise.hop_wait": 0.02})).scores.wrong_ok
 
 
-@pytest.mark.parametrize("seed", [529, 1344, 5180, 5652, 6840, 9241, 14983, 16650, 76068])
+@pytest.mark.parametrize("seed", [529, 1344, 5180, 5652, 6840, 9241, 9476, 14983, 16650, 76068])
 def test_noisy_hops_in_the_soak_neither_raise_a_fault_nor_hide_one(seed):
     assert not run(soak_scenario(seed)[1]).scores.wrong_ok
 

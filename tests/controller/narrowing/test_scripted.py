@@ -88,6 +88,13 @@ def test_a_delay_that_drift_could_explain_is_a_fault_only_from_the_resolution_on
     assert (diagnosis.status, [estimate.item for estimate in diagnosis.estimates]) == ("ok", items)
 
 
+def test_a_lossy_link_that_also_drifts_is_lossy_and_not_slow():
+    fate = in_turn(then=[0, np.nan, np.nan])
+    _, diagnosis = diagnosed(lambda links: fate(links) + links.count(LEAF), noise_ms=0.06)
+    assert (diagnosis.status, diagnosis.estimates) == ("ok", ())
+    assert [loss.link for loss in diagnosis.lossy] == [LEAF]
+
+
 def test_healthy_tours_use_the_time_that_a_path_pair_takes():
     found, diagnosis = diagnosed(lambda links: 5 * links.count(LEAF), "star:200")
     evidence = found.inquiry.evidence
