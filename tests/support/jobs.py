@@ -9,6 +9,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 import traceback
 from pathlib import Path
 
@@ -63,7 +64,9 @@ if __name__ == "__main__":
     for module in ("cli.app", "cli.commands", "runner", "cli.shell", "cli.site_commands"):
         importlib.import_module(f"frantic.experiments.{module}")
     shared = Path(sys.argv[1])
-    jobs = json.loads((shared / "jobs.json").read_text())
-    (shared / "done.json").write_text(
-        json.dumps({name: perform(job) for name, job in jobs.items()})
-    )
+    done = {}
+    for name, job in json.loads((shared / "jobs.json").read_text()).items():
+        started = time.monotonic()
+        done[name] = perform(job)
+        print(f"{name}: {time.monotonic() - started:.0f} s", flush=True)
+    (shared / "done.json").write_text(json.dumps(done))
