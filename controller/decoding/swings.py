@@ -33,17 +33,19 @@ class Swings:
         self, plan: Plan, busy: Packets, quiet: Packets | None, resolution_ms: float
     ) -> None:
         self._plan, self._busy, self._returned = plan, busy, busy.returned
-        limit_ms, self._rate, floors_ms = resolution_ms, _UNKNOWN_RATE, busy.ranked(0)
+        limits, self._floors_ms = [(resolution_ms, _UNKNOWN_RATE)], busy.ranked(0)
         if quiet is not None and quiet.returned.max() > 1:
-            waits_ms = quiet.waits[1]
-            limit_ms = max(resolution_ms / 2, 3 * float(np.quantile(waits_ms, 0.8)))
-            self._rate = float(np.mean(waits_ms > limit_ms)) + _SPARE_RATE
-            floors_ms = floors_ms - quiet.ranked(0)
-        self._floors_ms, (probes, waits_ms) = floors_ms, busy.waits
-        # Emulators and timers are off by a little of each delay that they add.
-        late = waits_ms > limit_ms + 0.01 * np.fmax(floors_ms, 0)[probes]
-        self._late = np.bincount(probes[late], minlength=len(plan.probes))
-        self.items, self.suspects = _cover(plan, self._late, busy.returned, self._rate)
+            limits = _limits(quiet.waits[1], resolution_ms)
+            self._floors_ms = self._floors_ms - quiet.ranked(0)
+        probes, waits_ms = busy.waits
+        for limit_ms, rate in limits:
+            # Emulators and timers are off by a little of each delay that they add.
+            late = waits_ms > limit_ms + 0.01 * np.fmax(self._floors_ms, 0)[probes]
+            self._late = np.bincount(probes[late], minlength=len(plan.probes))
+            self._rate = rate
+            self.items, self.suspects = _cover(plan, self._late, busy.returned, rate)
+            if len(self.items):
+                break
 
     @property
     def is_jitter(self) -> bool:
@@ -65,6 +67,18 @@ def loses_packets(plan: Plan, busy: Packets, quiet: Packets) -> bool:
     """Do the probes of some item lose far more than in the quiet epoch: a tenth, and clearly?"""
     rate = 1 - quiet.returned.sum() / max(quiet.sent.sum(), 1) + 0.1
     return bool(len(_cover(plan, busy.sent - busy.returned, busy.sent, min(rate, 1))[0]))
+
+
+def _limits(quiet_ms: Floats, resolution_ms: float) -> list[tuple[float, float]]:
+    """Waits that count as late, each with the share of healthy packets that may exceed it.
+
+    A quiet epoch that had many spikes by chance excuses many more, but not far larger ones.
+    """
+    usual_ms = max(resolution_ms / 2, 3 * float(np.quantile(quiet_ms, 0.8)))
+    limits = [(usual_ms, float(np.mean(quiet_ms > usual_ms)) + _SPARE_RATE)]
+    if (worst_ms := float(quiet_ms.max())) > usual_ms:
+        limits.append((1.5 * worst_ms, 1 / len(quiet_ms) + _SPARE_RATE))
+    return limits
 
 
 def _cover(plan: Plan, bad: Ints, sent: Ints, rate: float) -> tuple[Ints, Ints]:

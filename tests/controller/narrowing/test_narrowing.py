@@ -2,9 +2,10 @@
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 
-from frantic.controller import decode, load_topology, read_measurements, read_plan
+from frantic.controller import decode, load_topology, make_plan, read_measurements, read_plan
 from frantic.experiments import Scenario, run
 from frantic.experiments.studies.soak import soak_scenario
 
@@ -194,9 +195,23 @@ def test_what_once_gave_a_wrong_ok_in_the_soak_does_not_now(seed):
     assert not run(soak_scenario(seed)[1].changed({"noise.hop_wait": 0.02})).scores.wrong_ok
 
 
-@pytest.mark.parametrize("seed", [529, 1344, 5180, 5652, 6840, 9241, 9476, 14983, 16650, 76068])
+@pytest.mark.parametrize(
+    "seed", [529, 1344, 5180, 5652, 6840, 9241, 9476, 14983, 16650, 53648, 76068]
+)
 def test_noisy_hops_in_the_soak_neither_raise_a_fault_nor_hide_one(seed):
     assert not run(soak_scenario(seed)[1]).scores.wrong_ok
+
+
+def test_spikes_in_the_quiet_epoch_do_not_excuse_a_queue_that_is_far_larger():
+    plan = make_plan(load_topology("grid:4x5"), k=1)
+    probes = np.repeat(list(plan.index), 5)
+    turn, meets = np.arange(len(probes)), np.repeat([7 in p.links for p in plan.probes], 5)
+    noise_ms = np.random.default_rng(0).exponential(0.1, (2, len(probes)))
+    quiet, busy = (
+        pd.DataFrame({"probe": probes, "delay_ms": delays_ms})
+        for delays_ms in noise_ms + np.array([20 * (turn % 8 == 0), 80 * meets * (turn % 4 == 0)])
+    )
+    assert "Delays vary" in decode(plan, busy, quiet).reason
 
 
 def test_links_that_drift_by_a_millisecond_under_heavy_noise_are_no_faults():
