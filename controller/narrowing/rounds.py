@@ -35,6 +35,8 @@ _SPLIT_LOSS, _SCREEN_LOSS = 0.45, 0.24
 # that, small delays that add up along a tour would keep its links open for ever.
 _STRIKES, _STRIKES_A_TOUR = 7, 150
 _FEW_PASSES = 8
+# Delays persist if walks that were late had at most this many good packets for each late one.
+_LAPSES = 0.1
 # Fisher's test needs about this many pairs, even if every Q is lost.
 _LOSS_PAIRS = 12
 # Q leaves this long after P, which keeps them in order.
@@ -228,11 +230,16 @@ class Search:
         brief = self._doubts or not self.evidence.rounds
         scale = max(1.0, _SCREEN_LOSS / self.state.loss_test.rate)
         most = round(self.strategy.screen_packets * scale) if brief else 1 << 30
-        ample = max(most, min(turns, self.strategy.spare_packets))
+        ample = max(most, min(turns, self.strategy.spare_packets) * self._delays_persist())
         for tour in packer.tours(links, np.maximum(self._struck[links], self._least_share)):
             packets = ample if self.state.moments[tour.links].min() > 1 else most
             packets = min(packets, self._wanted[tour.links].max(initial=1))
             yield self._touring("t", tour, int(packets))
+
+    def _delays_persist(self) -> bool:
+        """If a late walk is always late, a few good packets show that more will not be wasted."""
+        looks = self.state.looks
+        return bool(looks.on_time[looks.late > 0].sum() <= _LAPSES * looks.late.sum())
 
     @property
     def _least_share(self) -> float:
