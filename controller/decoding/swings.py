@@ -50,10 +50,13 @@ class Swings:
     @property
     def is_jitter(self) -> bool:
         """Are the swings small beside the delays, and as far below the median as above?"""
-        busy, swinging = self._busy, (self._late > 0) & (self._returned > 2)
+        # Taking only the probes with a late packet would pick out those that met a spike.
+        passing = self._plan.counts[:, self.items].sum(axis=1) > 0
+        busy, swinging = self._busy, passing & (self._returned > 2)
         below = busy.middle - busy.ranked(0)
         above = busy.ranked(busy.returned - 1) - busy.middle
-        skews = (above - below)[swinging] / (above + below)[swinging]
+        moved = swinging & (above + below > 0)
+        skews = (above - below)[moved] / (above + below)[moved]
         small = below[swinging].sum() < _JITTER_SHARE * np.nansum(self._floors_ms[swinging])
         return bool(small and np.median(skews) < _SYMMETRIC_SKEW)
 

@@ -214,6 +214,17 @@ def test_spikes_in_the_quiet_epoch_do_not_excuse_a_queue_that_is_far_larger():
     assert "Delays vary" in decode(plan, busy, quiet).reason
 
 
+@pytest.mark.parametrize("seed", [0, 2, 13, 15])
+def test_spikes_do_not_make_jitter_pass_for_a_queue(seed):
+    changes = {
+        "topology": "sndlib/germany50",
+        "plan.k": 3,
+        "congestion": {"one_way": True, "jitter": "0.5 ms"},
+        "measurement.follow_up": False,
+    }
+    assert run(Scenario(backend="sim", seed=seed).changed(changes)).scores.correct
+
+
 def test_links_that_drift_by_a_millisecond_under_heavy_noise_are_no_faults():
     verdicts = [(r.diagnosis.status, r.scores.exact) for r in results({"noise.hop_wait": 0.2})]
     assert ("ok", False) not in verdicts
