@@ -184,6 +184,11 @@ def as_topology(graph: Topology | nx.Graph[Any]) -> Topology:
     """Take a networkx graph wherever a topology is wanted. Links keep the order of its edges."""
     if isinstance(graph, Topology):
         return graph
+    if not hasattr(graph, "is_directed"):
+        raise InputError(
+            f"expected a Topology or a networkx graph, not {type(graph).__name__}; "
+            "load_topology reads a file or a name"
+        )
     builder = TopologyBuilder(directed=graph.is_directed())
     for node, attributes in graph.nodes(data=True):
         builder.add_node(str(node), attributes)

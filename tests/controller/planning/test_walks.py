@@ -210,3 +210,8 @@ def test_a_large_network_is_routed_without_searching_all_of_it():
 def test_impossible_options_are_refused(chosen, complaint):
     with pytest.raises(InputError, match=complaint):
         make_plan(TATA, **chosen)
+
+
+def test_a_name_in_place_of_a_topology_is_refused_with_the_remedy():
+    with pytest.raises(InputError, match="not str; load_topology"):
+        make_plan("topozoo/TataNld", 3)
