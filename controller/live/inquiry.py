@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 Decoder: TypeAlias = Callable[[Plan, Packets, Packets | None, float], Diagnosis]
 
 # A queue of short flows can be empty for most of a second, and must not pass for healthy.
-_BUSY_SPAN_S = 2.5
+_EPOCH_SPAN_S = 2.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +47,11 @@ class FirstRound:
     decoder: Decoder = decode_round
     quiet: Measurements | None = None
     busy: Measurements | None = None
+
+    @property
+    def batch(self) -> Batch:
+        """The same in both epochs: forwarding is slower after a rest, and that must cancel."""
+        return Batch(self.plan, repeats=self.packets, span_s=_EPOCH_SPAN_S)
 
     @cached_property
     def epochs(self) -> tuple[Packets, Packets | None]:
@@ -81,7 +86,7 @@ class Inquiry:
 
     def next_probes(self) -> Batch | None:
         if self.first and self.first.busy is None:
-            return Batch(self.first.plan, repeats=self.first.packets, span_s=_BUSY_SPAN_S)
+            return self.first.batch
         if self.evidence is None or (self.first and self.first.settled):
             return None
         return rounds.next_probes(self._state, self.strategy)

@@ -121,7 +121,7 @@ class Investigation:
             self.baseline_packets.append((batch.plan, packets))
 
         if self.first:
-            batch = Batch(self.first.plan, repeats=self.first.packets)
+            batch = self.first.batch
             title = f"Measuring the quiet epoch with {len(batch.plan.probes)} probes"
             with self.stages(title) as update:
                 self.first = replace(self.first, quiet=_send(prober, batch, update, keep))
