@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import bdtrc
@@ -11,8 +12,9 @@ from frantic.controller.arrays import Bools, Floats, Ints
 from frantic.controller.decoding.packet_statistics import Packets
 from frantic.controller.planning.plan import Plan
 
-# The chance of a false alarm on any item, by Bonferroni's bound.
-_FALSE_ALARM = 1e-4
+# The chance of a false alarm on any item, by Bonferroni's bound. Waits that dwarf all of the quiet
+# epoch's need less proof: a small plan has few packets, and a missed queue would be a wrong ok.
+_FALSE_ALARM, _FALSE_ALARM_IF_LONG = 1e-4, 1e-2
 # Spikes and losses allowed beyond those of the quiet epoch, or with no quiet epoch to go by.
 _SPARE_RATE, _UNKNOWN_RATE = 0.015, 0.05
 # Twins of a suspect are listed too, if they are within this many nats of it.
@@ -21,6 +23,14 @@ _TWIN_NATS = 3.0
 _SYMMETRIC_SKEW = 0.25
 # The median of five packets through the steadiest recorded queue is 40% above their least.
 _JITTER_SHARE = 0.15
+
+
+class _Lateness(NamedTuple):
+    """Waits that count as late, and the share of healthy packets that may have one."""
+
+    limit_ms: float
+    rate: float
+    false_alarm: float = _FALSE_ALARM
 
 
 class Swings:
@@ -33,17 +43,17 @@ class Swings:
         self, plan: Plan, busy: Packets, quiet: Packets | None, resolution_ms: float
     ) -> None:
         self._plan, self._busy, self._returned = plan, busy, busy.returned
-        limits, self._floors_ms = [(resolution_ms, _UNKNOWN_RATE)], busy.ranked(0)
+        tests, self._floors_ms = [_Lateness(resolution_ms, _UNKNOWN_RATE)], busy.ranked(0)
         if quiet is not None and quiet.returned.max() > 1:
-            limits = _limits(quiet.waits[1], resolution_ms)
+            tests = _tests(quiet.waits[1], resolution_ms)
             self._floors_ms = self._floors_ms - quiet.ranked(0)
         probes, waits_ms = busy.waits
-        for limit_ms, rate in limits:
+        for limit_ms, rate, false_alarm in tests:
             # Emulators and timers are off by a little of each delay that they add.
             late = waits_ms > limit_ms + 0.01 * np.fmax(self._floors_ms, 0)[probes]
             self._late = np.bincount(probes[late], minlength=len(plan.probes))
-            self._rate = rate
-            self.items, self.suspects = _cover(plan, self._late, busy.returned, rate)
+            self._odds = rate, false_alarm
+            self.items, self.suspects = _cover(plan, self._late, busy.returned, *self._odds)
             if len(self.items):
                 break
 
@@ -63,7 +73,7 @@ class Swings:
     def all_pass(self, items: Ints) -> bool:
         """Are the probes that pass none of these items calm?"""
         rest: Bools = self._plan.counts[:, items].sum(axis=1) == 0
-        return not len(_cover(self._plan, self._late * rest, self._returned * rest, self._rate)[0])
+        return not len(_cover(self._plan, self._late * rest, self._returned * rest, *self._odds)[0])
 
 
 def loses_packets(plan: Plan, busy: Packets, quiet: Packets) -> bool:
@@ -72,19 +82,19 @@ def loses_packets(plan: Plan, busy: Packets, quiet: Packets) -> bool:
     return bool(len(_cover(plan, busy.sent - busy.returned, busy.sent, min(rate, 1))[0]))
 
 
-def _limits(quiet_ms: Floats, resolution_ms: float) -> list[tuple[float, float]]:
-    """Waits that count as late, each with the share of healthy packets that may exceed it.
-
-    A quiet epoch that had many spikes by chance excuses many more, but not far larger ones.
-    """
+def _tests(quiet_ms: Floats, resolution_ms: float) -> list[_Lateness]:
+    """A quiet epoch that had many spikes by chance excuses many more, but not far longer ones."""
     usual_ms = max(resolution_ms / 2, 3 * float(np.quantile(quiet_ms, 0.8)))
-    limits = [(usual_ms, float(np.mean(quiet_ms > usual_ms)) + _SPARE_RATE)]
-    if (worst_ms := float(quiet_ms.max())) > usual_ms:
-        limits.append((1.5 * worst_ms, 1 / len(quiet_ms) + _SPARE_RATE))
-    return limits
+    long_ms = max(5 * resolution_ms, 1.5 * float(quiet_ms.max()))
+    return [
+        _Lateness(usual_ms, float(np.mean(quiet_ms > usual_ms)) + _SPARE_RATE),
+        _Lateness(long_ms, _SPARE_RATE, _FALSE_ALARM_IF_LONG),
+    ]
 
 
-def _cover(plan: Plan, bad: Ints, sent: Ints, rate: float) -> tuple[Ints, Ints]:
+def _cover(
+    plan: Plan, bad: Ints, sent: Ints, rate: float, false_alarm: float = _FALSE_ALARM
+) -> tuple[Ints, Ints]:
     """Take the item that fails a binomial test worst, set its probes aside, and go on."""
     chosen: list[int] = []
     twins: set[int] = set()
@@ -94,7 +104,7 @@ def _cover(plan: Plan, bad: Ints, sent: Ints, rate: float) -> tuple[Ints, Ints]:
         tails: Floats = bdtrc(failures - 1, np.maximum(trials, 1), rate)
         scores = np.log(np.maximum(tails, 1e-300)) - 1e-6 * failures
         worst = int(scores.argmin())
-        if scores[worst] > math.log(_FALSE_ALARM / len(plan.measured)):
+        if scores[worst] > math.log(false_alarm / len(plan.measured)):
             break
         chosen.append(worst)
         twins.update(np.flatnonzero(scores <= scores[worst] + _TWIN_NATS).tolist())

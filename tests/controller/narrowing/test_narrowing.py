@@ -196,7 +196,7 @@ def test_what_once_gave_a_wrong_ok_in_the_soak_does_not_now(seed):
 
 
 @pytest.mark.parametrize(
-    "seed", [529, 1344, 5180, 5652, 6840, 9241, 9476, 14983, 16650, 53648, 76068]
+    "seed", [529, 1344, 5180, 5652, 6840, 9241, 9476, 14983, 16650, 53648, 76068, 82834]
 )
 def test_noisy_hops_in_the_soak_neither_raise_a_fault_nor_hide_one(seed):
     assert not run(soak_scenario(seed)[1]).scores.wrong_ok
@@ -223,6 +223,19 @@ def test_spikes_do_not_make_jitter_pass_for_a_queue(seed):
         "measurement.follow_up": False,
     }
     assert run(Scenario(backend="sim", seed=seed).changed(changes)).scores.correct
+
+
+@pytest.mark.parametrize(("late", "status"), [(3, "ok"), (6, "unexplained")])
+def test_a_small_plan_notices_a_queue_that_only_a_tenth_of_its_packets_meet(late, status):
+    plan = make_plan(load_topology("line:9"), k=1)
+    probes = np.tile(list(plan.index), 5)
+    turn = np.arange(len(probes))
+    noise_ms = np.random.default_rng(0).exponential(0.1, (2, len(probes)))
+    quiet, busy = (
+        pd.DataFrame({"probe": probes, "delay_ms": delays_ms})
+        for delays_ms in noise_ms + np.array([20 * (turn == 0), 80 * (turn < late)])
+    )
+    assert (len(probes), decode(plan, busy, quiet).status) == (60, status)
 
 
 def test_links_that_drift_by_a_millisecond_under_heavy_noise_are_no_faults():
