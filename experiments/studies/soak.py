@@ -21,7 +21,7 @@ from frantic.experiments.scenario import Scenario
 from frantic.experiments.studies.study import Study
 from frantic.experiments.sweeps.workers import workers
 
-# The command runs the first, in 25 minutes on two cores. The table in results/ has the second.
+# The command runs the first, in half an hour on two cores. The table in results/ has the second.
 TRIALS, PUBLISHED_TRIALS = 100_000, 25_000
 _SHAPES = [
     "line:2",
