@@ -1,6 +1,7 @@
 """The command line, as a user runs it."""
 
 import json
+import signal
 import subprocess
 import sys
 
@@ -27,7 +28,12 @@ def frantic_json(*arguments, **options):
 
 def start(*arguments, **options):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    return subprocess.Popen([*COMMAND, *map(str, arguments)], **pipes, **options)
+    # A shell's background job ignores SIGINT, and passes that on. A handler is not passed on.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        return subprocess.Popen([*COMMAND, *map(str, arguments)], **pipes, **options)
+    finally:
+        signal.signal(signal.SIGINT, inherited)
 
 
 def wait_for(process, progress):
