@@ -91,7 +91,8 @@ def run_in_guest(command, shared, timeout_s):
         options = {
             "-accel": "tcg",
             "-cpu": "Nehalem",
-            "-smp": "2",
+            # With two, one can meet a stale breakpoint as the kernel patches itself, and panic.
+            "-smp": "1",
             "-m": "3G",
             "-nic": "none",
             "-display": "none",
