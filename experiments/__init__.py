@@ -7,20 +7,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from frantic.experiments.result import Result, read_result
-    from frantic.experiments.runner import run
-    from frantic.experiments.scenario import Scenario
-    from frantic.experiments.scenario_file import read_scenario
+    from frantic.experiments.runs.runner import run
+    from frantic.experiments.scenarios.file import read_scenario
+    from frantic.experiments.scenarios.scenario import Scenario
+    from frantic.experiments.scoring.result import Result, read_result
     from frantic.experiments.sweeps.sweep import sweep
 
 __all__ = ["Result", "Scenario", "read_result", "read_scenario", "run", "sweep"]
 
 _HOMES = {
-    "Result": "result",
-    "Scenario": "scenario",
-    "read_result": "result",
-    "read_scenario": "scenario_file",
-    "run": "runner",
+    "Result": "scoring.result",
+    "Scenario": "scenarios.scenario",
+    "read_result": "scoring.result",
+    "read_scenario": "scenarios.file",
+    "run": "runs.runner",
     "sweep": "sweeps.sweep",
 }
 

@@ -17,7 +17,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from frantic.errors import InputError, RunError
-from frantic.probes import packet, wire
+from frantic.probes import wire
+from frantic.probes.carriers import srv6_packet as packet
 from frantic.probes.sockets import ProbeSockets
 from frantic.probes.spec import ProbeSpec, Timestamps
 

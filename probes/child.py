@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import contextlib
+import logging
 import os
 import selectors
+import shlex
 import signal
 import subprocess
 import tempfile
@@ -14,6 +16,8 @@ from collections.abc import Sequence
 from frantic.errors import RunError
 
 _EXIT_WAIT_S = 2.0
+
+log = logging.getLogger(__name__)
 
 
 def python_module(interpreter: str, module: str) -> list[str]:
@@ -26,6 +30,7 @@ class Child:
 
     def __init__(self, command: Sequence[str], name: str) -> None:
         self.name = name
+        log.debug("Starting %s: %s", name, shlex.join(command))
         self._errors = tempfile.TemporaryFile()  # noqa: SIM115
         try:
             # In a session of its own, Ctrl-C reaches only us, and we end it in good order.

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import os
+import shlex
 import signal
 import subprocess
 import sys
@@ -26,6 +28,8 @@ _FILL_TIMEOUT_S = 90.0
 _UDP_LOAD, _UDP_BYTES = 0.7, 1400
 # Short transfers last about this long, with a pause between them.
 _BURST_S, _PAUSES_S = 0.45, (0.1, 0.5)
+
+log = logging.getLogger(__name__)
 
 
 class RunningBottleneck:
@@ -120,6 +124,7 @@ def _start(
     namespace: Namespace, command: list[str], errors: IO[bytes] | int, undo: ExitStack
 ) -> subprocess.Popen[bytes]:
     quiet = subprocess.DEVNULL
+    log.debug("In %s: %s", namespace.path, shlex.join(command))
     with namespace.entered():
         process = subprocess.Popen(
             command, stdin=quiet, stdout=quiet, stderr=errors, start_new_session=True

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import json
+import logging
 import sys
+from logging.handlers import BufferingHandler
 from typing import Any
 
 from frantic.errors import RunError
@@ -42,14 +44,19 @@ class Keeper:
 
 def main() -> None:
     die_with(sys.stdin.fileno())
-    keeper = Keeper()
+    keeper, log, kept = Keeper(), logging.getLogger("frantic"), BufferingHandler(sys.maxsize)
+    log.addHandler(kept)  # Our standard error leads nowhere, so the log goes with each reply.
     for line in sys.stdin:
-        request, arguments = json.loads(line)
+        request, arguments, verbose = json.loads(line)
+        log.setLevel(logging.DEBUG if verbose else logging.WARNING)
         try:
             reply = {"result": getattr(keeper, request)(**arguments)}
         except (RunError, OSError) as error:
             reply = {"error": str(error)}
-        print(json.dumps(reply), flush=True)
+        print(
+            json.dumps({**reply, "log": [entry.getMessage() for entry in kept.buffer]}), flush=True
+        )
+        kept.flush()
 
 
 if __name__ == "__main__":

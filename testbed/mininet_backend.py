@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import logging
 import sys
 import time
 from pathlib import Path
@@ -11,8 +12,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from frantic.errors import InputError, RunError
+from frantic.probes.carriers.srv6 import Srv6
 from frantic.probes.child import Child, python_module
-from frantic.probes.spec import Inventory
+from frantic.probes.spec import Access
 from frantic.testbed import addressing, sandbox
 from frantic.testbed.conditions import Arcs, Bottleneck
 from frantic.testbed.engine import EngineName
@@ -30,6 +32,8 @@ _REPLY_TIMEOUT_S = 300.0
 # The pause for each hop of a packet, in loopback round trips. It keeps the
 # forwarding core under half busy, with the kernel alone or with every hop in the delay line.
 _PACE, _TAP_PACE = 1.3, 7.0
+
+log = logging.getLogger(__name__)
 
 
 def check_size(topology: Topology) -> None:
@@ -57,18 +61,18 @@ def free_bytes() -> int:
         return sys.maxsize
 
 
-def make_inventory(
+def make_access(
     topology: Topology,
     healthy: Arcs,
     engine: str,
     hop_cost_s: float,
     agents: Sequence[Sequence[str]],
-) -> Inventory:
+) -> Access:
     """What the controller may know. It comes from the healthy network, never from the truth."""
     commands: Mapping[str, Sequence[str]] = dict(zip(topology.nodes, agents, strict=True))
     slowest_ms = max((state.delay_ms + state.jitter_ms for state in healthy.values()), default=0)
-    return Inventory(
-        addresses=[addressing.arrival_address(arc) for arc in range(2 * len(topology.links))],
+    return Access(
+        carrier=Srv6(list(map(addressing.arrival_address, range(2 * len(topology.links))))),
         agent_commands=commands,
         hop_gap_s=hop_cost_s * (_TAP_PACE if healthy and engine == "tap" else _PACE),
         healthy_hop_s=slowest_ms / 1000 + 1e-3,
@@ -95,9 +99,7 @@ class MininetNetwork:
             raise
         self.engine: str = started["engine"]
         agents = [sandbox.joining(self._keeper.pid, command) for command in started["agents"]]
-        self.inventory = make_inventory(
-            topology, healthy, self.engine, started["hop_cost_s"], agents
-        )
+        self.access = make_access(topology, healthy, self.engine, started["hop_cost_s"], agents)
 
     def apply(self, arcs: Arcs, bottlenecks: Mapping[int, Bottleneck] | None = None) -> None:
         """Give these arcs their impairments and bottlenecks, and clear all others."""
@@ -133,8 +135,13 @@ class MininetNetwork:
         self._keeper.close()
 
     def _ask(self, request: str, **arguments: Any) -> Any:
-        self._keeper.write(json.dumps([request, arguments]).encode() + b"\n", _REPLY_TIMEOUT_S)
+        self._keeper.write(
+            json.dumps([request, arguments, log.isEnabledFor(logging.DEBUG)]).encode() + b"\n",
+            _REPLY_TIMEOUT_S,
+        )
         reply = json.loads(self._keeper.read_line(_REPLY_TIMEOUT_S))
+        for line in reply["log"]:
+            log.debug("%s", line)
         if "error" in reply:
             raise RunError(reply["error"])
         return reply["result"]

@@ -130,7 +130,7 @@ class Namespace:
         script = "".join(f"{command}\n" for command in commands)
         if not script:
             return ""
-        log.debug("%s in %s:\n%s", program, self.path, script)
+        log.debug("%s in %s:\n%s", program, self.path, script.rstrip())
         with self.entered():
             done = subprocess.run(
                 [tool(program), *flags, "-batch", "-"],

@@ -2,6 +2,7 @@
 
 import doctest
 import importlib
+import json
 import shutil
 import subprocess
 import sys
@@ -11,11 +12,13 @@ from pathlib import Path
 import pytest
 
 from frantic.controller import decode, load_topology, read_measurements, read_plan
-from frantic.controller.live.baseline_file import read_baseline
-from frantic.controller.live.inventory import read_inventory
+from frantic.controller.baseline.file import read_baseline
+from frantic.controller.operations.inventory import read_inventory
+from frantic.controller.operations.watch.state import read_state
 from frantic.experiments import read_result, read_scenario, run, sweep
-from frantic.experiments.folder import RunFolder
-from frantic.experiments.watch.state import read_state
+from frantic.experiments.runs.folder import RunFolder
+from support.cli import frantic, frantic_json
+from support.sites import VirtualSite
 
 ROOT = Path(__file__).parents[1]
 LAYERS = ("controller", "experiments", "probes", "testbed")
@@ -41,7 +44,7 @@ def test_the_wheel_holds_every_source_file_and_template():
         "errors.py",
         *Path("experiments/report/templates").iterdir(),
         *Path("testbed/recordings").iterdir(),
-        "experiments/watch/alerts.yml",
+        "controller/operations/watch/alerts.yml",
     ]
     assert {f"frantic/{path}" for path in wanted} <= set(packed)
 
@@ -67,11 +70,42 @@ def test_a_sweep_stored_in_format_1_is_resumed_and_not_run_again():
 def test_a_sites_stored_files_still_open_whole():
     shutil.copytree(ROOT / "tests/stored/site-1", "stored")
     site = read_inventory("stored/inventory.toml")
-    assert read_baseline(site, "stored/baseline.json").baseline.round_trip_ms == pytest.approx(
+    assert read_baseline("stored/baseline.json").round_trip_ms == pytest.approx(
         [3, 5, 7, 3], abs=0.1
     )
-    faults = read_state(site, Path("stored/state.json")).faults
+    faults = read_state(Path("stored/state.json"), site.ends).faults
     assert {link: fault.kind for link, fault in faults.items()} == {1: "slow", 3: "down"}
     diagnosis = decode(read_plan("stored/plan.json"), read_measurements("stored/busy.csv"))
     assert (diagnosis.status, diagnosis.estimates[0].item, diagnosis.down[0].link) == ("ok", 1, 3)
     assert "2 faults found" in RunFolder(Path("stored")).remake_report().read_text()
+
+
+@pytest.mark.parametrize(("folder", "answer"), [("found", "diagnosis"), ("run", "result")])
+def test_the_second_releases_adaptive_runs_name_the_same_faults(folder, answer):
+    shutil.copytree(ROOT / "tests/stored/release-2" / folder, "stored")
+    then, now = (
+        json.loads(Path(f"stored/{answer}.json").read_text()),
+        frantic_json("decode", "stored"),
+    )
+    for key in ("estimates", "down", "lossy"):
+        assert [fault["link"] for fault in now[key]] == [fault["link"] for fault in then[key]] != []
+    assert now["unobserved"] == then["unobserved"]
+    frantic("report", "stored")
+
+
+def test_the_second_releases_baseline_and_watch_state_still_serve():
+    shutil.copytree(ROOT / "tests/stored/release-2", "state")
+    assert read_inventory("state/inventory.toml").ends == read_baseline("state/baseline.json").ends
+    VirtualSite().set({2: {"ms": 24}})
+    found = frantic_json("diagnose", "inventory.toml", "--baseline", "state/baseline.json")
+    assert [estimate["link"] for estimate in found["estimates"]] == [2]
+    state = read_state(Path("state/state.json"), read_inventory("inventory.toml").ends)
+    kinds = {link: fault.kind for link, fault in state.faults.items()}
+    assert (kinds, state.cycles) == ({1: "slow", 3: "lossy", 6: "down"}, 3)
+
+
+def test_a_plan_may_have_keys_under_narrowing_that_this_release_does_not_know():
+    fields = json.loads((ROOT / "tests/stored/release-2/run/plan.json").read_text())
+    fields["narrowing"]["patience"] = 3
+    Path("plan.json").write_text(json.dumps(fields))
+    assert read_plan("plan.json").narrowing.options.passes == 16

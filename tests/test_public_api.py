@@ -34,16 +34,22 @@ NAMES = {
         "Lossy": "link loss ci direction",
         "follow_up": "plan diagnosis",
         "ShoFaInt": "size k max_weight groups_per_k seed",
+        "connect": "inventory monitors max_hops rate",
+        "Network": "",
+        "Walks": "",
+        "Baseline": "",
+        "read_baseline": "path",
+        "write_baseline": "baseline path",
         "InputError": "",
         "RunError": "",
     },
     "experiments": {
         "Scenario": "",
         "read_scenario": "path",
-        "run": "scenario out topology overwrite pcap stages",
+        "run": "scenario out topology overwrite pcap stages method",
         "Result": "scenario diagnosis truth cost engine warnings seconds versions",
         "read_result": "path",
-        "sweep": "source out scheduler jobs retry_failed stages",
+        "sweep": "source out scheduler jobs retry_failed stages method",
     },
 }
 PLANNING = "-k --seed --mode --monitor --design --custom --topo --format "
@@ -56,7 +62,8 @@ FLAGS = {
     + CONDITIONS
     + NARROWING
     + "--backend --congested --jitter --loss --one-way "
-    "--no-one-way --packets --follow-up --no-follow-up --pcap --traffic --queue --down --lossy",
+    "--no-one-way --packets --follow-up --no-follow-up --pcap --traffic --queue --down --lossy "
+    "--method",
     "plan": PLANNING + WALKS,
     "decode": "--baseline --resolution --json",
     "topology": "-k --list --search --custom --topo --format --json",
@@ -95,7 +102,7 @@ def test_each_public_name_keeps_its_arguments_and_is_documented(layer):
 @pytest.mark.parametrize("command", FLAGS)
 def test_each_command_keeps_its_flags(command):
     parameters = typer.main.get_command(app).commands[command].params
-    assert set(FLAGS[command].split()) <= {
+    assert {"--verbose", *FLAGS[command].split()} <= {
         flag for p in parameters for flag in p.opts + p.secondary_opts
     }
 

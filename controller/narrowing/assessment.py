@@ -18,9 +18,9 @@ from frantic.controller.narrowing.evidence import DUTY_CYCLE, Evidence
 from frantic.controller.narrowing.faults import Fault, Kind, OwnPairs
 from frantic.controller.narrowing.looks import Looks
 from frantic.controller.narrowing.refinement import refined
-from frantic.controller.narrowing.routes import Routes
-from frantic.controller.planning.coverage import nodes_reached
-from frantic.controller.planning.incidence import Incidence
+from frantic.controller.topology.coverage import nodes_reached
+from frantic.controller.walks.incidence import Incidence
+from frantic.controller.walks.routes import Routes
 
 # The least loss looked for unless asked. The first comes free with the test for delay. Once a
 # link is found to lose packets, others are likelier to, and the second is worth its packets.

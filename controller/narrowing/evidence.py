@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from frantic.controller.arrays import Floats, Ints
-from frantic.controller.decoding.measurements import Measurements
-from frantic.controller.planning.baseline import Baseline
-from frantic.controller.planning.incidence import Incidence
-from frantic.controller.planning.options import NarrowingOptions
-from frantic.controller.planning.plan import Plan, Probe
+from frantic.controller.baseline.model import Baseline
+from frantic.controller.plans.measurements import Measurements
+from frantic.controller.plans.options import NarrowingOptions
+from frantic.controller.plans.plan import Plan, Probe
 from frantic.controller.topology.graph import Graph, node_indices
 from frantic.controller.topology.model import Topology
+from frantic.controller.walks.incidence import Incidence
 
 # A link with the resolution's mean delay adds twice that to a round trip. Recorded queues pass
 # 60% of their mean at least 40% of the time, so a threshold may be this many resolutions.
@@ -25,7 +25,7 @@ _THRESHOLD_RESOLUTIONS = 1.2
 DUTY_CYCLE = 0.4
 
 
-class Walks(NamedTuple):
+class Probes(NamedTuple):
     """What is known of each probe before it is sent.
 
     `spanning` and `trailing` are its partners' places, or -1. It `tested` the `crossings` that it
@@ -42,14 +42,14 @@ class Walks(NamedTuple):
     tested: Incidence
 
     @classmethod
-    def none(cls, links: int) -> Walks:
+    def none(cls, links: int) -> Probes:
         no, nothing = np.zeros(0, int), Incidence.empty(links)
         return cls(no, no, no, no, np.zeros(0), nothing, nothing, nothing)
 
-    def plus(self, plan: Plan, baseline: Baseline) -> Walks:
+    def plus(self, plan: Plan, baseline: Baseline) -> Probes:
         spanning = plan.places(probe.spanning for probe in plan.probes)
         trailing = plan.places(probe.trailing for probe in plan.probes)
-        return Walks(
+        return Probes(
             np.concatenate([self.spanning, spanning + len(self.hops) * (spanning >= 0)]),
             np.concatenate([self.trailing, trailing + len(self.hops) * (trailing >= 0)]),
             np.concatenate([self.rounds, [probe.round for probe in plan.probes]]),
@@ -70,14 +70,14 @@ class Evidence:
     monitors: Ints
     baseline: Baseline
     options: NarrowingOptions
-    walks: Walks
+    walks: Probes
     probes: tuple[Probe, ...] = ()
     packets: Measurements = field(default_factory=Measurements.none)
 
     @classmethod
     def start(cls, topology: Topology, baseline: Baseline, options: NarrowingOptions) -> Evidence:
         graph, monitors = Graph.of(topology), node_indices(topology, options.monitors)
-        return cls(topology, graph, monitors, baseline, options, Walks.none(len(topology.links)))
+        return cls(topology, graph, monitors, baseline, options, Probes.none(len(topology.links)))
 
     def plus(self, plan: Plan, packets: Measurements) -> Evidence:
         return replace(

@@ -11,7 +11,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from frantic.controller.arrays import Bools, Floats, Ints
-from frantic.controller.decoding.diagnosis import Direction
+from frantic.controller.diagnosis import Direction
 from frantic.controller.narrowing import statistics
 from frantic.controller.narrowing.evidence import Evidence
 from frantic.controller.narrowing.looks import Looks

@@ -11,21 +11,14 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from frantic.controller.arrays import Bools
-from frantic.controller.decoding.diagnosis import (
-    NARROWING,
-    Diagnosis,
-    Down,
-    Estimate,
-    Lossy,
-    item_kind,
-)
+from frantic.controller.diagnosis import NARROWING, Diagnosis, Down, Estimate, Lossy, item_kind
 from frantic.controller.narrowing.assessment import Assessment
 from frantic.controller.narrowing.faults import Fault
 from frantic.controller.narrowing.rounds import MAX_ROUNDS, packet_budget
 from frantic.controller.narrowing.routers import attribute
-from frantic.controller.narrowing.routes import Routes
 from frantic.controller.topology.graph import Graph
 from frantic.controller.topology.model import Topology
+from frantic.controller.walks.routes import Routes
 
 
 def judge(state: Assessment) -> Diagnosis:

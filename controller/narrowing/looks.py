@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 
 from frantic.controller.arrays import Bools, Floats, Ints, ranks, runs
+from frantic.controller.baseline.model import SPACING_S
 from frantic.controller.narrowing.evidence import Evidence
-from frantic.controller.planning.batch import SPACING_S
 
 # The baseline shows the chance that a healthy packet is late or lost. This is added, for what
 # changes after it.

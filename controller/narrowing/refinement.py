@@ -9,10 +9,10 @@ import numpy as np
 from scipy.special import softmax, xlogy
 
 from frantic.controller.arrays import Floats, Ints
-from frantic.controller.decoding.diagnosis import Direction
+from frantic.controller.baseline.model import LINK_DRIFT_SIGMAS
+from frantic.controller.diagnosis import Direction
 from frantic.controller.narrowing.faults import MOST_PASSES, STEADY_SHARE, Fault, OwnPairs
 from frantic.controller.narrowing.looks import Looks
-from frantic.controller.planning.baseline import LINK_DRIFT_SIGMAS
 
 # A link that is often late, but by less than this share of the resolution on average or by what
 # drifting load explains, is only "slight": walks avoid it, and the diagnosis reports only its loss.

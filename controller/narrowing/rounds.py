@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import logging
 import math
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -12,12 +14,12 @@ import numpy as np
 from frantic.controller.arrays import Bools, Floats, Ints
 from frantic.controller.narrowing.assessment import Assessment, Test
 from frantic.controller.narrowing.evidence import Evidence
-from frantic.controller.narrowing.routes import Routes
 from frantic.controller.narrowing.suspicion import suspicion
 from frantic.controller.narrowing.tours import Packer, Tour
-from frantic.controller.planning.batch import Batch, Train
-from frantic.controller.planning.plan import Plan, Probe
-from frantic.controller.planning.walks import Walk
+from frantic.controller.plans.batch import Batch, Train
+from frantic.controller.plans.plan import Plan, Probe
+from frantic.controller.walks.routes import Routes
+from frantic.controller.walks.walk import Walk
 
 MAX_ROUNDS = 80
 # What a bad link costs a route, in hops: shun it at any price, or if that passes the hop cap, at
@@ -41,6 +43,9 @@ _LAPSES = 0.1
 _LOSS_PAIRS = 12
 # Q leaves this long after P, which keeps them in order.
 _BACK_TO_BACK_S = 5e-5
+_PURPOSES = {"t": "screen", "s": "split", "q": "confirm", "f": "direction", "b": "direction"}
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -100,6 +105,9 @@ def next_probes(state: Assessment, strategy: Strategy | None = None) -> Batch | 
         if (packets := min(errand.packets, left // size)) > 0:
             errands.append(errand._replace(packets=packets))
             left -= packets * size
+    purposes = Counter(_PURPOSES[errand.purpose] for errand in errands)
+    counts = state.cleared.sum(), state.confirmed.sum(), state.open.sum()
+    log.info("%d links are cleared, %d confirmed and %d open. Next: %s.", *counts, dict(purposes))
     return _batch(evidence, errands) if errands else None
 
 

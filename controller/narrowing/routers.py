@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from frantic.controller.arrays import Bools
-from frantic.controller.decoding.diagnosis import Estimate
+from frantic.controller.diagnosis import Estimate
 from frantic.controller.topology.model import Topology
 
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from frantic.controller.arrays import Bools, Floats, Ints
 from frantic.controller.narrowing.evidence import Evidence
-from frantic.controller.narrowing.routes import Routes
-from frantic.controller.planning.walks import Walk
+from frantic.controller.walks.routes import Routes
+from frantic.controller.walks.walk import Walk
 
 _WEIGHTS = np.array([1, 2, 3, 4, 6, 8, 12, 16])
 # Tours are packed to a little under the threshold that lets them clear links.

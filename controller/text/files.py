@@ -107,10 +107,6 @@ def _decode(data: bytes) -> Text:
     return Text(data.decode(errors="surrogateescape").translate(_WINDOWS_1252), guessed=True)
 
 
-def read_json(path: PathLike) -> Any:
-    return parse_json(read_text(path).content)
-
-
 def parse_json(text: str, hook: Callable[[dict[str, Any]], Any] | None = None) -> Any:
     try:
         return json.loads(text, object_hook=hook)

@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 
 from frantic.controller import RunError, ShoFaInt, load_topology
 from frantic.experiments.benchmarks.timing import best_seconds
-from frantic.experiments.scenario import Scenario
+from frantic.experiments.scenarios.scenario import Scenario
 from frantic.experiments.sweeps.workers import run_batch
 
 

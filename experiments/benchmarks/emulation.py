@@ -14,9 +14,9 @@ from pathlib import Path
 from frantic.controller import load_topology
 from frantic.experiments.benchmarks import stock_mininet
 from frantic.experiments.benchmarks.timing import FRANTIC, best_seconds, measure
-from frantic.experiments.fidelity import measure_fidelity
-from frantic.experiments.result import read_result
-from frantic.experiments.scenario import DEFAULT_TOPOLOGY
+from frantic.experiments.runs.fidelity import measure_fidelity
+from frantic.experiments.scenarios.scenario import DEFAULT_TOPOLOGY
+from frantic.experiments.scoring.result import read_result
 from frantic.probes.child import python_module
 from frantic.testbed.mininet_backend import MininetNetwork, free_bytes
 from frantic.testbed.namespace import search_path

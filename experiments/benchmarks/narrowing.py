@@ -10,8 +10,8 @@ from pathlib import Path
 from frantic.controller import load_topology
 from frantic.experiments.benchmarks.scale import internet_like
 from frantic.experiments.benchmarks.timing import FRANTIC, best_seconds, measure
-from frantic.experiments.result import read_result
-from frantic.experiments.scenario import Scenario
+from frantic.experiments.scenarios.scenario import Scenario
+from frantic.experiments.scoring.result import read_result
 from frantic.experiments.sweeps.workers import run_batch
 
 _LARGE = "random:3000,4000,1"

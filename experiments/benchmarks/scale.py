@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from frantic.experiments.benchmarks.timing import FRANTIC, measure
-from frantic.experiments.result import read_result
+from frantic.experiments.scoring.result import read_result
 
 
 def internet_like(scratch: Path, links: int) -> Path:

@@ -82,9 +82,11 @@ def run(
     topology_format: o.Format = None,
     custom: o.Custom = None,
     topo: o.Topo = None,
+    method: o.Method = None,
     pcap: Annotated[bool, Option("--pcap", help="Save the monitors' packets.")] = False,
     force: o.Force = False,
     as_json: o.Json = False,
+    verbose: o.Verbose = False,
 ) -> None:
     """Congest a network, find the congestion with probes, and compare."""
     from frantic.experiments.cli import commands
@@ -115,6 +117,7 @@ def plan(
     topo: o.Topo = None,
     force: o.Force = False,
     as_json: o.Json = False,
+    verbose: o.Verbose = False,
 ) -> None:
     """Compute the probes for a network. Needs neither root nor Mininet."""
     from frantic.experiments.cli import commands
@@ -134,6 +137,7 @@ def decode(
     ] = None,
     resolution: o.Resolution = None,
     as_json: o.Json = False,
+    verbose: o.Verbose = False,
 ) -> None:
     """Find the congested items from measured delays. Needs neither root nor Mininet."""
     from frantic.experiments.cli import commands
@@ -153,11 +157,12 @@ def baseline(
         bool, Option("--force", help="Measure every link, and replace whatever the file holds.")
     ] = False,
     as_json: o.Json = False,
+    verbose: o.Verbose = False,
 ) -> None:
     """Measure and check your own network while it is healthy."""
     from frantic.experiments.cli import site_commands as commands
 
-    chosen = commands.choose(inventory, o.scenario_changes(context.params), rate)
+    chosen = commands.choose(inventory, context.params)
     raise typer.Exit(commands.baseline(*chosen, out, force=force, as_json=as_json))
 
 
@@ -186,12 +191,13 @@ def diagnose(
     follow_up: o.FollowUp = None,
     force: o.Force = False,
     as_json: o.Json = False,
+    verbose: o.Verbose = False,
 ) -> None:
     """Find what is slow, lossy or down in your own network."""
     from frantic.experiments.cli import site_commands as commands
 
-    chosen = commands.choose(inventory, o.scenario_changes(context.params), rate)
-    raise typer.Exit(commands.diagnose(*chosen, baseline, out, force=force, as_json=as_json))
+    chosen = commands.choose(inventory, context.params)
+    raise typer.Exit(commands.diagnose(*chosen, context.params))
 
 
 @app.command()
@@ -214,16 +220,19 @@ def watch(
     budget: o.Budget = None,
     passes: o.Passes = None,
     as_json: Annotated[bool, Option("--json", help="Print each event as a line of JSON.")] = False,
+    verbose: o.Verbose = False,
 ) -> None:
     """Diagnose your own network again and again, with metrics."""
     from frantic.experiments.cli import site_commands as commands
 
-    chosen = commands.choose(inventory, o.scenario_changes(context.params), rate)
+    chosen = commands.choose(inventory, context.params)
     commands.watch(*chosen, state, baseline, interval, listen, cycles, as_json=as_json)
 
 
 @app.command()
-def agent() -> None:
+def agent(
+    verbose: o.Verbose = False,
+) -> None:
     """Send probes for a controller that talks on standard input. Needs only CAP_NET_RAW."""
     from frantic.probes import agent
 
@@ -243,6 +252,7 @@ def topology(
     custom: o.Custom = None,
     topo: o.Topo = None,
     as_json: o.Json = False,
+    verbose: o.Verbose = False,
 ) -> None:
     """Describe a network, or list the built-in ones."""
     from frantic.experiments.cli import commands
@@ -272,6 +282,7 @@ def shell(
     topology_format: o.Format = None,
     custom: o.Custom = None,
     topo: o.Topo = None,
+    verbose: o.Verbose = False,
 ) -> None:
     """Open Mininet's command line on a network, with congest, clear and diagnose."""
     from frantic.experiments.cli import commands
@@ -281,7 +292,10 @@ def shell(
 
 
 @app.command()
-def doctor(as_json: o.Json = False) -> None:
+def doctor(
+    as_json: o.Json = False,
+    verbose: o.Verbose = False,
+) -> None:
     """Try what emulation needs of this machine, and measure how faithful its delays are."""
     from frantic.experiments.cli import commands
 
@@ -302,6 +316,7 @@ def sweep(
         bool, Option("--retry-failed", help="Run failed trials again.")
     ] = False,
     as_json: o.Json = False,
+    verbose: o.Verbose = False,
 ) -> None:
     """Run a grid of trials into one table. Run it again to go on after a stop."""
     from frantic.experiments.cli import commands
@@ -313,9 +328,12 @@ def sweep(
 
 
 @app.command()
-def report(folder: Annotated[Path, Argument(metavar="DIR", help="A run's folder.")]) -> None:
+def report(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A run's folder.")],
+    verbose: o.Verbose = False,
+) -> None:
     """Make a run's report.html again."""
-    from frantic.experiments.folder import RunFolder
+    from frantic.experiments.runs.folder import RunFolder
 
     print(RunFolder(folder).remake_report())
 

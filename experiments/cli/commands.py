@@ -7,17 +7,17 @@ from typing import Any
 
 from frantic import controller
 from frantic.controller import InputError, Topology
-from frantic.controller.planning.coverage import left_out
-from frantic.controller.planning.options import PlanOptions
+from frantic.controller.plans.options import PlanOptions
+from frantic.controller.topology.coverage import left_out
 from frantic.controller.topology.generators import GENERATORS
 from frantic.controller.topology.model import suggest
 from frantic.controller.topology.sources import builtin_files
 from frantic.experiments.cli import terminal, topology_facts
+from frantic.experiments.cli.progress import shown
 from frantic.experiments.cli.terminal import print_json, remark
-from frantic.experiments.methods import plan_for
-from frantic.experiments.progress import shown
-from frantic.experiments.scenario import Scenario
-from frantic.experiments.scenario_file import read_scenario
+from frantic.experiments.runs.methods import plan_for
+from frantic.experiments.scenarios.file import read_scenario
+from frantic.experiments.scenarios.scenario import Scenario
 
 NOT_OK = 3
 INTERRUPTED = 130
@@ -44,7 +44,7 @@ def choose(
     scenario = scenario.changed({**changes, "topology": topo} if topo else changes)
     PlanOptions(**scenario.plan_options())
     if scripted:
-        from frantic.experiments.mininet_scripts import load_custom
+        from frantic.experiments.scenarios.mininet_scripts import load_custom
 
         return scenario, load_custom(custom or [], topo)
     return scenario, controller.load_topology(scenario.topology, scenario.topology_format)
@@ -64,7 +64,7 @@ def run(
     force: bool,
     as_json: bool,
 ) -> int:
-    from frantic.experiments import folder, runner
+    from frantic.experiments.runs import folder, runner
 
     _mention_notes(topology)
     out = out or folder.fresh_name(topology.name)
@@ -126,10 +126,12 @@ def decode(
 ) -> int:
     changes: dict[str, Any] = {"measurement.resolution": resolution} if resolution else {}
     if path.is_dir() and busy is None:
-        from frantic.experiments import folder
+        from frantic.experiments.runs import folder
 
-        if not changes and (stored := folder.RunFolder(path).resolution_ms()):
-            changes["measurement.resolution"] = stored
+        if ran := folder.RunFolder(path).scenario():
+            changes.setdefault("measurement.resolution", ran.measurement.resolution)
+            if ran.rival:
+                remark(f"This is frantic's own judgement of the packets of {ran.rival.method}.")
         if baseline is None and (path / folder.QUIET).exists():
             baseline = path / folder.QUIET
         path, busy = path / folder.PLAN, path / folder.BUSY

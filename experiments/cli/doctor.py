@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from frantic.errors import RunError
-from frantic.experiments.fidelity import measure_fidelity
+from frantic.experiments.runs.fidelity import measure_fidelity
 from frantic.testbed import sandbox
 from frantic.testbed.engine import EngineName
 from frantic.testbed.namespace import PACKAGES, tool

@@ -8,6 +8,8 @@ from typing import Annotated, Any, Literal
 
 from typer import Argument, Option
 
+from frantic.experiments.cli.verbose import show_log
+
 TOPOLOGY_HELP = (
     "A topology file, a topohub key such as topozoo/Geant2012, or a shape such as ring:12."
 )
@@ -27,6 +29,19 @@ Inventory = Annotated[
 Topo = Annotated[str | None, Option(metavar="NAME[,ARGS]", help="The Mininet topo to build.")]
 Json = Annotated[bool, Option("--json", help="Print only JSON on standard output.")]
 Force = Annotated[bool, Option("--force", help="Replace an earlier run's files.")]
+Verbose = Annotated[
+    bool,
+    Option(
+        "--verbose",
+        "-v",
+        callback=show_log,
+        help="Show the commands run, and each round's reasons.",
+    ),
+]
+Method = Annotated[
+    str | None,
+    Option(metavar="FILE.py:NAME", help="Run this function, or a rival, in place of ours."),
+]
 
 K = Annotated[
     int | None, Option("-k", metavar="K", help="Plan for this many congested items. [default: 5]")
@@ -123,6 +138,7 @@ _SCENARIO_KEYS = {
     "min_loss": "measurement.min_loss",
     "budget": "measurement.budget",
     "passes": "measurement.passes",
+    "method": "rival.method",
     "seed": "seed",
     "backend": "backend",
     "k": "plan.k",

@@ -11,12 +11,13 @@ import signal
 import subprocess
 import sys
 
-from frantic.controller.live.collection import check_carriable
+from frantic.controller.network.agents import check_carriable
 from frantic.controller.topology.model import Topology
 from frantic.controller.topology.readers import node_link
 from frantic.errors import InputError, RunError
-from frantic.experiments.methods import investigation_for
-from frantic.experiments.scenario import Scenario
+from frantic.experiments.cli.verbose import log_is_shown, show_log
+from frantic.experiments.runs.methods import examination_for
+from frantic.experiments.scenarios.scenario import Scenario
 from frantic.probes.child import python_module
 from frantic.testbed import sandbox
 from frantic.testbed.mininet_backend import check_size
@@ -25,7 +26,7 @@ from frantic.testbed.mininet_backend import check_size
 def open_shell(scenario: Scenario, topology: Topology) -> int:
     """Hand the terminal to the shell until the user leaves. Returns its exit status."""
     check_size(topology)
-    check_carriable(investigation_for(scenario, topology).longest_walk)
+    check_carriable(examination_for(scenario, topology).longest_walk)
     sandbox.check_sandbox()
     theirs, ours = os.pipe()
     command = sandbox.sandboxed([*python_module(sys.executable, __name__), str(theirs)])
@@ -34,7 +35,8 @@ def open_shell(scenario: Scenario, topology: Topology) -> int:
     with os.fdopen(ours, "w") as pipe:
         inside = subprocess.Popen(command, pass_fds=[theirs])
         os.close(theirs)
-        request = scenario.settings(), node_link.to_json(topology), sandbox.joining(inside.pid, [])
+        way_in, verbose = sandbox.joining(inside.pid, []), log_is_shown()
+        request = scenario.settings(), node_link.to_json(topology), way_in, verbose
         print(json.dumps(request), file=pipe, flush=True)
         return inside.wait()
 
@@ -45,7 +47,8 @@ def main(lifeline: int) -> int:
     sandbox.die_with(lifeline)
     signal.signal(signal.SIGINT, signal.default_int_handler)
     with os.fdopen(lifeline, closefd=False) as pipe:
-        settings, described, way_in = json.loads(pipe.readline())
+        settings, described, way_in, verbose = json.loads(pipe.readline())
+    show_log(verbose)
     try:
         start_cli(Scenario.of(settings), node_link.read(described).finish("network"), way_in)
     except (InputError, RunError) as error:

@@ -4,27 +4,29 @@ from __future__ import annotations
 
 import re
 import shlex
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, get_args
 
-from frantic.controller.live.collection import Collector
-from frantic.controller.live.inventory import write_inventory
-from frantic.controller.planning.coverage import left_out, reachable
+from frantic.controller.network.agents import Agents
+from frantic.controller.network.network import Network
+from frantic.controller.operations.inventory import write_inventory
 from frantic.controller.text.units import duration_ms
+from frantic.controller.topology.coverage import left_out, reachable
 from frantic.controller.topology.model import Topology
 from frantic.errors import InputError, RunError
 from frantic.experiments.cli import terminal
-from frantic.experiments.methods import investigation_for
-from frantic.experiments.progress import shown
-from frantic.experiments.scenario import Scenario
-from frantic.experiments.truth import bottlenecks, healthy_arcs, resolve
-from frantic.probes.spec import packet_bytes
+from frantic.experiments.cli.progress import shown
+from frantic.experiments.runs.methods import examination_for
+from frantic.experiments.scenarios.scenario import Scenario
+from frantic.experiments.scenarios.truth import bottlenecks, healthy_arcs, resolve
+from frantic.probes.carriers.srv6 import SRV6
 from frantic.testbed import addressing
 from frantic.testbed.conditions import Congestion, congested
 from frantic.testbed.emulation import Emulation
-from frantic.testbed.mininet_backend import make_inventory
+from frantic.testbed.mininet_backend import make_access
 from frantic.testbed.mininet_import import import_mininet
 from frantic.testbed.queues import TrafficKind
 
@@ -65,13 +67,11 @@ class Shell(CLI):  # type: ignore[misc]
         self._emulation, self._scenario, self._topology = emulation, scenario, topology
         self._healthy, self._way_in = healthy_arcs(scenario, topology), way_in
         self._truth: dict[int | str, Congestion] = {}
-        self._investigation = investigation_for(scenario, topology, shown)
-        if options := self._investigation.options:
-            self._investigation.options = replace(options, directions=True)
+        self._examination = examination_for(scenario, topology, shown)
         self._apply()
-        self._inventory = make_inventory(topology, self._healthy, **emulation.facts())
+        self._access = make_access(topology, self._healthy, **emulation.facts())
         self.do_baseline("")
-        monitors = self._investigation.monitors
+        monitors = self._examination.options.monitors
         link = reachable(topology, monitors, "link")[0]
         example = f"link {link}"
         if scenario.plan.mode == "node":
@@ -127,15 +127,15 @@ class Shell(CLI):  # type: ignore[misc]
 
     def do_diagnose(self, _line: str) -> None:
         """Send probes, and say what is worse than at the baseline, whoever made it so."""
-        with Collector(self._inventory) as collector:
-            diagnosis = self._investigation.diagnose(collector)
+        with self._network() as network:
+            diagnosis = self._examination.method(network, self._baseline)
         self._emulation.engine.late_share()
         terminal.show_diagnosis(self._topology, diagnosis, self._scenario.plan.mode)
 
     def do_baseline(self, _line: str) -> None:
         """Take the network as it is now to be healthy."""
-        with Collector(self._inventory) as collector:
-            self._investigation.take_baseline(collector)
+        with self._network() as network:
+            self._baseline = self._examination.take_baseline(network)
 
     def do_inventory(self, line: str) -> None:
         """Write this network's inventory, for baseline, diagnose and watch in another terminal.
@@ -143,11 +143,10 @@ class Shell(CLI):  # type: ignore[misc]
         path = Path(*_words(line)[:1] or ["inventory.toml"])
         if path.exists() and _LAB_MARK not in path.read_text(errors="replace"):
             raise InputError(f"{path} is not from a shell, and stays; give another name")
-        commands = self._inventory.agent_commands
-        outside = {node: [*self._way_in, *commands[node]] for node in self._investigation.monitors}
-        write_inventory(
-            self._topology, replace(self._inventory, agent_commands=outside), list(outside), path
-        )
+        commands, monitors = self._access.agent_commands, self._examination.options.monitors
+        outside = {node: [*self._way_in, *commands[node]] for node in monitors}
+        addresses = list(map(addressing.arrival_address, range(2 * len(self._topology.links))))
+        write_inventory(self._topology, addresses, outside, path)
         terminal.say(
             f"While this shell runs, try: frantic watch {shlex.quote(str(path))} --state state"
         )
@@ -187,6 +186,12 @@ class Shell(CLI):  # type: ignore[misc]
         else:  # Mininet would feed the rest of a script to this node's command.
             print(node.waitOutput(), end="", flush=True)
 
+    @contextmanager
+    def _network(self) -> Iterator[Network]:
+        options = replace(self._examination.options, directions=True)
+        with Agents(self._access) as agents:
+            yield Network(self._topology, agents, options, stages=shown)
+
     def _inject(self, where: list[str], **trouble: Any) -> str:
         """Returns the name of what was changed. If that fails, the network stays as it was."""
         faults, before = self._named(where, **trouble), dict(self._truth)
@@ -203,7 +208,7 @@ class Shell(CLI):  # type: ignore[misc]
         return self._topology.describe(item)
 
     def _apply(self) -> None:
-        truth, largest = self._truth.values(), packet_bytes(self._investigation.longest_walk)
+        truth, largest = self._truth.values(), SRV6.packet_bytes(self._examination.longest_walk)
         self._emulation.apply(
             congested(self._topology, self._healthy, truth),
             bottlenecks(self._scenario, self._topology, truth, largest),

@@ -4,98 +4,126 @@ from __future__ import annotations
 
 import json
 import re
-from contextlib import ExitStack
-from dataclasses import asdict, replace
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, nullcontext
+from dataclasses import asdict
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from frantic.controller.live.baseline_file import read_baseline, write_baseline
-from frantic.controller.live.collection import Collector
-from frantic.controller.live.inventory import Site, read_inventory
-from frantic.controller.live.investigation import Investigation
-from frantic.controller.live.site_check import check_site
-from frantic.controller.planning.baseline import Baseline
-from frantic.controller.planning.coverage import left_out
-from frantic.controller.planning.options import NarrowingOptions
+import numpy as np
+
+from frantic.controller.baseline.file import read_baseline, write_baseline
+from frantic.controller.baseline.model import Baseline
+from frantic.controller.network.agents import Agents
+from frantic.controller.network.network import Method, Network
+from frantic.controller.network.paper import PaperMethod
+from frantic.controller.network.record import Record
+from frantic.controller.one_round.planning.planner import make_plan
+from frantic.controller.one_round.round import OneRound
+from frantic.controller.operations.checks import check_network
+from frantic.controller.operations.connect import options_for, restricted
+from frantic.controller.operations.inventory import Inventory, read_inventory
+from frantic.controller.plans.options import NarrowingOptions
 from frantic.controller.text.files import make_folder
+from frantic.controller.text.locks import exclusive
 from frantic.controller.text.units import duration_ms, number
+from frantic.controller.topology.coverage import left_out
 from frantic.errors import InputError
 from frantic.experiments.cli import terminal
 from frantic.experiments.cli.commands import NOT_OK
+from frantic.experiments.cli.progress import shown
 from frantic.experiments.cli.terminal import print_json, remark
-from frantic.experiments.cost import Cost
-from frantic.experiments.locks import exclusive
-from frantic.experiments.methods import investigation_for
-from frantic.experiments.progress import shown
-from frantic.experiments.scenario import Scenario
+
+# The flags that are settings of narrowing, and of a plan, under the same names.
+_NARROWING = ("mode", "passes", "budget", "seed")
+_PLANNING = ("seed", "mode", "design", "walks", "max_weight", "rho", "decompose")
 
 
-def choose(inventory: Path, changes: dict[str, Any], rate: float | None) -> tuple[Site, Scenario]:
-    """The site, and the command's flags as a scenario, of which only the method matters."""
-    site = read_inventory(inventory)
-    if rate is not None:
-        if not rate >= 1:
-            raise InputError("--rate must be at least 1 packet a second")
-        site = replace(site, inventory=replace(site.inventory, packet_gap_s=1 / rate))
-    defaults = {"plan.design": "adaptive", "plan.max_hops": site.max_hops}
-    scenario = Scenario().changed({**defaults, "plan.monitors": site.monitors, **changes})
-    for monitor in set(scenario.plan.monitors) - set(site.monitors):
-        raise InputError(
-            f"{monitor!r} is not a monitor of the inventory: {', '.join(site.monitors)}"
-        )
-    if not 2 <= scenario.plan.max_hops <= site.max_hops:
-        raise InputError(
-            f"--max-hops must be from 2 to {site.max_hops}, which is what the inventory's mtu and "
-            "max_segments_left allow"
-        )
-    for words in left_out(site.topology, scenario.plan.monitors):
+def choose(path: Path, flags: Mapping[str, Any]) -> tuple[Inventory, NarrowingOptions]:
+    """The inventory and the options that a command's flags come to."""
+    site = restricted(read_inventory(path), flags.get("monitor") or (), flags["rate"])
+    settings = _given(flags, _NARROWING)
+    for flag, name, read in (
+        ("resolution", "resolution_ms", _duration),
+        ("min_loss", "min_loss", _share),
+    ):
+        if flags.get(flag) is not None:
+            settings[name] = read(flags[flag])
+    for words in left_out(site.topology, site.monitors):
         remark(words.replace("Give a --monitor", "Add a monitor"))
-    return site, scenario
+    return site, options_for(site, flags["max_hops"]).changed(settings)
 
 
-def _options(scenario: Scenario) -> NarrowingOptions:
-    return scenario.narrowing_options(scenario.plan.monitors, scenario.plan.max_hops)
+def _given(flags: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
+    return {name: flags[name] for name in names if flags.get(name) is not None}
 
 
-def _announce(site: Site) -> None:
-    remark(f"Each monitor sends at most {1 / site.inventory.packet_gap_s:g} packets a second.")
+def _duration(text: str) -> float:
+    if (amount := duration_ms(text)) is None:
+        raise InputError(f"--resolution takes a time such as 2ms, not {text!r}")
+    return amount
 
 
-def _mention_steps(collector: Collector) -> None:
-    if count := collector.stepped_packets:
+def _share(text: str) -> float:
+    if (amount := number(text.rstrip(" %"))) is None:
+        raise InputError(f"--min-loss takes a percentage such as 5%, not {text!r}")
+    return amount / 100
+
+
+def _paper_method(
+    site: Inventory, options: NarrowingOptions, flags: Mapping[str, Any]
+) -> PaperMethod:
+    k, packets = (5 if flags[name] is None else flags[name] for name in ("k", "packets"))
+    if packets < 1:
+        raise InputError("--packets must be at least 1")
+    where = {"monitors": options.monitors, "max_hops": options.max_hops}
+    with shown("Planning") as update:
+        plan = make_plan(site.topology, k, progress=update, **where, **_given(flags, _PLANNING))
+    first = OneRound(plan, packets, options.resolution_ms)
+    return PaperMethod(first, hands_over=flags["follow_up"] is not False)
+
+
+def _announce(site: Inventory) -> None:
+    remark(f"Each monitor sends at most {1 / site.access.packet_gap_s:g} packets a second.")
+
+
+@contextmanager
+def _connected(site: Inventory, options: NarrowingOptions, record: Record) -> Iterator[Network]:
+    _announce(site)
+    with Agents(site.access) as agents:
+        yield Network(site.topology, agents, options, ends=site.ends, record=record, stages=shown)
+    if count := agents.stepped_packets:
         remark(f"Warning: an agent's clock stepped, and {count} packets were dropped for it.")
 
 
-def baseline(site: Site, scenario: Scenario, out: Path, *, force: bool, as_json: bool) -> int:
-    size, options = len(site.topology.links), _options(scenario)
-    known = Baseline.empty(size)
+def baseline(
+    site: Inventory, options: NarrowingOptions, out: Path, *, force: bool, as_json: bool
+) -> int:
+    size, known = len(site.topology.links), Baseline.empty(site.ends)
     if out.is_dir():
         raise InputError(f"{out} is a folder; give --out the name of a file")
     if out.is_file() and out.stat().st_size and not force:
         try:
-            stored = read_baseline(site, out)
+            earlier = read_baseline(out)
+            places = earlier.places(site.ends)[0]
         except InputError as error:
             raise InputError(f"{error}. Choose another --out, or add --force.") from None
-        if not stored.unchanged:
-            known = stored.baseline
+        if not np.count_nonzero(places >= 0) == size == len(earlier.known):
+            known = earlier.matched(site.ends)
             remark(f"{out} has {known.known.sum()} of these links; measuring only the others.")
     make_folder(out.parent)
-    _announce(site)
-    investigation = Investigation(site.topology, options, stages=shown)
-    with Collector(site.inventory) as collector:
-        investigation.take_baseline(collector, known)
-        taken = investigation.baseline
-        assert taken
+    record = Record(site.topology, site.access.carrier.sizes)
+    with _connected(site, options, record) as network:
+        taken = network.take_baseline(known)
+        cost = asdict(record.cost.baseline)
         with shown("Trying the longest probes"):
-            problems = list(check_site(site, taken, options, collector, ~known.known))
-    _mention_steps(collector)
+            problems = list(check_network(network, taken, ~known.known))
     measured = int(taken.known.sum())
     if measured:  # An earlier baseline is worth more than an empty one.
-        write_baseline(site, taken, out)
+        write_baseline(taken, out)
     if as_json:
         listed = [problem._asdict() for problem in problems]
-        cost = asdict(investigation.baseline_effort)
         print_json(
             {"format": 1, "links": size, "measured": measured, "problems": listed, "cost": cost}
         )
@@ -109,39 +137,33 @@ def baseline(site: Site, scenario: Scenario, out: Path, *, force: bool, as_json:
     return NOT_OK if any(problem.kind != "unsteady" for problem in problems) else 0
 
 
-def diagnose(
-    site: Site, scenario: Scenario, baseline: Path, out: Path | None, *, force: bool, as_json: bool
-) -> int:
-    stored = read_baseline(site, baseline)
-    if scenario.plan.design == "adaptive":
-        investigation = Investigation(site.topology, _options(scenario), stages=shown)
-    else:
-        investigation = investigation_for(scenario, site.topology, shown)
-    _announce(site)
+def diagnose(site: Inventory, options: NarrowingOptions, flags: Mapping[str, Any]) -> int:
+    path, out, as_json = flags["baseline"], flags["out"], flags["as_json"]
+    earlier = read_baseline(path)
+    known, new = earlier.matched(site.ends), np.count_nonzero(earlier.places(site.ends)[0] < 0)
+    method: Method = Network.diagnose
+    if flags["design"] not in (None, "adaptive"):
+        method = _paper_method(site, options, flags)
+    record = Record(site.topology, site.access.carrier.sizes)
     with ExitStack() as stack:
         if out:
-            from frantic.experiments.folder import REPORT, claim
+            from frantic.experiments.runs.folder import REPORT, claim
 
-            folder = stack.enter_context(claim(out, overwrite=force))
-        with Collector(site.inventory) as collector, ExitStack() as keeping:
-            known = stored.baseline
-            if new := stored.places.count(-1):
+            folder = stack.enter_context(claim(out, overwrite=flags["force"]))
+        with _connected(site, options, record) as network:
+            if new:
                 remark(
-                    f"Warning: {new} links are not in {baseline}, and are taken to be healthy as "
+                    f"Warning: {new} links are not in {path}, and are taken to be healthy as "
                     "they are now. Run frantic baseline again to store them."
                 )
-                learner = Investigation(site.topology, _options(scenario), stages=shown)
-                learner.take_baseline(collector, known)
-                known = learner.baseline or known
-            investigation.use_baseline(known)
-            if out:
-                keeping.enter_context(folder.keeping(investigation))
-            diagnosis = investigation.diagnose(collector)
+                known = network.take_baseline(known)
+            record.begin_diagnosis(known, options)
+            with folder.keeping(record) if out else nullcontext():
+                diagnosis = method(network, known)
         if out:
-            folder.save_diagnosis(investigation, diagnosis)
-            remark(f"Saved in {out}; open {out / REPORT}")
-    _mention_steps(collector)
-    cost = Cost.of(investigation)
+            folder.save_diagnosis(record, diagnosis)
+            remark(f"Saved in {out}; open {Path(out, REPORT)}")
+    cost = record.cost
     if as_json:
         print_json({**diagnosis.to_json(), "cost": asdict(cost)})
     else:
@@ -151,8 +173,8 @@ def diagnose(
 
 
 def watch(
-    site: Site,
-    scenario: Scenario,
+    site: Inventory,
+    options: NarrowingOptions,
     folder: Path,
     baseline: Path | None,
     interval: str,
@@ -161,17 +183,17 @@ def watch(
     *,
     as_json: bool,
 ) -> None:
-    from frantic.experiments.watch.loop import Watch
-    from frantic.experiments.watch.metrics import Metrics, serving
+    from frantic.controller.operations.watch.loop import Watch
+    from frantic.controller.operations.watch.metrics import Metrics, serving
 
     interval_s = _seconds(interval)
-    given = read_baseline(site, baseline).baseline if baseline else None
+    given = read_baseline(baseline).matched(site.ends) if baseline else None
     if folder.is_file():
         raise InputError(f"{folder} is a file, and --state needs a folder")
     make_folder(folder)
     with ExitStack() as stack:
         stack.enter_context(exclusive(folder, "--state"))
-        watcher = Watch(site, _options(scenario), folder, given)
+        watcher = Watch(site, options, folder, given)
         if listen != "off":
             metrics = Metrics(site.topology, lambda: watcher.state)
             remark(f"Metrics are at {stack.enter_context(serving(metrics, listen))}")

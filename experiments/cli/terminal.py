@@ -12,12 +12,12 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from frantic.controller.decoding.diagnosis import Diagnosis
+from frantic.controller.diagnosis import Diagnosis
+from frantic.controller.network.cost import Cost
 from frantic.controller.topology.model import Topology
 from frantic.experiments.cli.printable import printable
-from frantic.experiments.cost import Cost
 from frantic.experiments.report.findings import Row, caveats, rows_of, spent
-from frantic.experiments.result import Result
+from frantic.experiments.scoring.result import Result
 
 
 def _console() -> Console:

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
+import json
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from frantic.controller.planning.planner import make_plan
-from frantic.controller.text.files import read_json
+from frantic.controller.one_round.planning.planner import make_plan
 from frantic.controller.topology.model import Topology
 from frantic.controller.topology.sources import builtin_files
 from frantic.errors import InputError
@@ -77,7 +77,7 @@ def builtin_sizes(word: str) -> list[dict[str, Any]]:
     files = {
         key: path for key, path in builtin_files().items() if word.casefold() in key.casefold()
     }
-    graphs = ((key, read_json(path)) for key, path in files.items())
+    graphs = ((key, json.loads(path.read_bytes())) for key, path in files.items())
     return [{"key": key, "nodes": len(g["nodes"]), "links": len(g["edges"])} for key, g in graphs]
 
 

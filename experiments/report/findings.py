@@ -6,12 +6,11 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from frantic.controller.decoding.diagnosis import Diagnosis, Down, Estimate, Lossy, item_kind
-from frantic.controller.live.investigation import Effort
+from frantic.controller.diagnosis import Diagnosis, Down, Estimate, Lossy, item_kind
+from frantic.controller.network.cost import Cost, Effort
 from frantic.controller.topology.model import Topology
-from frantic.experiments.cost import Cost
-from frantic.experiments.result import Result
-from frantic.experiments.scores import Failure, Outcome
+from frantic.experiments.scoring.result import Result
+from frantic.experiments.scoring.scores import Failure, Outcome
 from frantic.testbed.queues import Trace
 
 _CANDIDATES_SHOWN = 8

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from frantic.controller.arrays import Floats, Ints
-from frantic.controller.decoding.measurements import Measurements
-from frantic.controller.live.inquiry import evidence_of
 from frantic.controller.narrowing.assessment import Assessment
 from frantic.controller.narrowing.rounds import SUSPECT, Search, Strategy
-from frantic.controller.planning.plan import Plan
+from frantic.controller.network.replay import evidence_of
+from frantic.controller.plans.measurements import Measurements
+from frantic.controller.plans.plan import Plan
 from frantic.controller.topology.graph import Graph, node_indices
 from frantic.experiments.report.findings import Row
 from frantic.experiments.report.layout import layout

@@ -8,8 +8,8 @@ import jinja2
 import numpy as np
 import tomli_w
 
-from frantic.controller.decoding.measurements import Measurements
-from frantic.controller.planning.plan import Plan
+from frantic.controller.plans.measurements import Measurements
+from frantic.controller.plans.plan import Plan
 from frantic.experiments.report.findings import Findings, Row, caveats, rows_of
 from frantic.experiments.report.network_map import network_map
 from frantic.testbed.queues import Trace

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from frantic.controller import Plan, ShoFaInt, Topology, load_topology, make_plan
-from frantic.controller.planning.walks import Router
+from frantic.controller.one_round.planning.path_pairs import Router
 from frantic.controller.topology.graph import Graph
 from frantic.experiments.studies.study import Study, mean_interval, wilson
 

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from functools import partial
 from typing import Any
-from unittest import mock
 
 import pandas as pd
 
 from frantic.controller import load_topology
-from frantic.controller.planning.designs import Lean
-from frantic.experiments.scenario import Scenario
+from frantic.controller.network.paper import PaperMethod
+from frantic.controller.one_round.planning.designs import Lean
+from frantic.controller.one_round.planning.planner import plan_by
+from frantic.controller.one_round.round import OneRound
+from frantic.controller.plans.options import PlanOptions
+from frantic.experiments.scenarios.scenario import Scenario
 from frantic.experiments.studies.study import Study, success_rates
-from frantic.experiments.sweeps.workers import run_batch, workers
+from frantic.experiments.sweeps.workers import outcome, workers
 
 # Groups, groups for each item, and the length of a signature.
 _SHAPES = [(4, 2, 4), (4, 1, 4), (4, 3, 4), (2, 1, 9), (3, 2, 6), (5, 2, 4), (4, 2, 5), (5, 3, 4)]
@@ -28,8 +31,13 @@ def lean_search(study: Study) -> pd.DataFrame:
 def _try(seeds: int, shape: tuple[int, int, int]) -> list[dict[str, Any]]:
     groups, degree, rows = shape
     settings = {"backend": "sim", "plan": {"design": "lean"}, "measurement": {"follow_up": False}}
-    trials = {str(seed): Scenario.of({**settings, "seed": seed}) for seed in range(seeds)}
-    with mock.patch.multiple(Lean, groups_wanted=lambda _: groups, degree=degree, rows=rows):
-        outcomes = run_batch(load_topology("backbone/south_america_nosc"), trials)
+    topology, rows_made = load_topology("backbone/south_america_nosc"), []
+    shaped = type(
+        "Shaped", (Lean,), {"groups_wanted": lambda _: groups, "degree": degree, "rows": rows}
+    )
+    for seed in range(seeds):
+        scenario = Scenario.of({**settings, "seed": seed})
+        plan = plan_by(shaped, topology, PlanOptions(**scenario.plan_options()))
+        rows_made.append(outcome(scenario, topology, PaperMethod(OneRound(plan), hands_over=False)))
     named = {"method": "lean", "groups": groups, "degree": degree, "rows": rows}
-    return [named | outcome for outcome in outcomes.values()]
+    return [named | row for row in rows_made]

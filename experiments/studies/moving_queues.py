@@ -5,66 +5,37 @@ Simulated trials play the testbed's own recordings, with noise at each hop and l
 
 from __future__ import annotations
 
-from dataclasses import replace
+import itertools
 from functools import partial
 from typing import Any
-from unittest import mock
 
 import numpy as np
 import pandas as pd
 
 from frantic.controller import load_topology
-from frantic.controller.narrowing.rounds import THRIFTY
-from frantic.controller.planning.regions import choose_monitors
-from frantic.controller.rivals.searches import STRATEGIES
 from frantic.controller.topology.graph import Graph
-from frantic.experiments.scenario import Scenario
+from frantic.controller.topology.regions import choose_monitors
+from frantic.experiments.rivals.in_rounds import RIVALS, search
 from frantic.experiments.studies.comparison import NETWORKS, TUNING_SEEDS_FROM
 from frantic.experiments.studies.study import Study, fault_rates
-from frantic.experiments.sweeps.workers import run_batch, workers
 
 _QUEUES = {"traffic.kind": "mixed"}
 # The rivals give no direction, so nobody pays for one in a comparison.
 _COMPARED = {**_QUEUES, "measurement.directions": False, "max_hops": 89}
 # Seeds for each number of passes. The most go where success crosses 95%.
 _PASSES = {4: 100, 2: 40, 3: 100, 5: 100, 6: 60, 16: 20}
-_VARIANTS: list[dict[str, Any]] = [
-    {},
-    {"screen_packets": 2},
-    {"split_packets": 2},
-    {"confirm_packets": 1},
-    {"confirm_packets": 4},
-    {"likely": 0.3},
-    {"likely": 0.7},
-]
-# The last of ours is the rival's bisection, with our way of routing around suspects.
-_PIECES = {"": [0.2, 0.4, 0.52], "cycle-cover": [0.35, 0.7]}
 
 
 def search_tuning(study: Study) -> pd.DataFrame:
-    """Each method that works in rounds, with one setting changed at a time, on seeds of its own."""
-    cases = [
-        (topology, method, variant)
-        for topology, _ in study.few(NETWORKS[:2])
-        for method in ("", *STRATEGIES)
-        for variant in study.few(_VARIANTS + [{"piece": p} for p in _PIECES.get(method, [])])
-    ]
-    with workers(None, study.jobs) as (executor, _):
-        batches = executor.map(partial(_try, study.seeds(40)), cases)
-        trials = pd.DataFrame([row for batch in batches for row in batch])
-    return fault_rates(trials, ["topology", "method", "change"])
-
-
-def _try(seeds: int, case: tuple[str, str, dict[str, Any]]) -> list[dict[str, Any]]:
-    topology, method, variant = case
-    changes = {**_QUEUES, "measurement.directions": False, "measurement.passes": 4}
-    base = Scenario(backend="sim").changed(changes | ({"rival.method": method} if method else {}))
-    trials = {str(seed): base.changed({"seed": TUNING_SEEDS_FROM + seed}) for seed in range(seeds)}
-    with mock.patch.dict(STRATEGIES, {method: replace(STRATEGIES.get(method, THRIFTY), **variant)}):
-        outcomes = run_batch(load_topology(topology), trials)
-    change = ", ".join(f"{name} = {value}" for name, value in variant.items()) or "none"
-    case_columns = {"topology": topology, "method": method or "adaptive", "change": change}
-    return [case_columns | row for row in outcomes.values()]
+    """The rivals that work in rounds, at other settings, on seeds of their own."""
+    common = {**_COMPARED, "topology": study.few([name for name, _ in NETWORKS[:2]])}
+    seeds = [TUNING_SEEDS_FROM + seed for seed in range(study.seeds(40))]
+    tables = []
+    for parts, packets in study.few(list(itertools.product([2, 3, 5, None], [1, 2]))):
+        method = partial(search, parts=parts, packets=packets, passes=4)
+        trials = study.trials("tuning-rounds", [{**common, "seeds": seeds, "method": method}])
+        tables.append(trials.assign(parts=parts or 0, round_packets=packets))
+    return fault_rates(pd.concat(tables), ["topology", "parts", "round_packets"])
 
 
 def queue_comparison(study: Study) -> pd.DataFrame:
@@ -74,7 +45,7 @@ def queue_comparison(study: Study) -> pd.DataFrame:
         common = {**_COMPARED, "topology": topology, "k": k}
         for passes, seeds in study.few(list(_PASSES.items())):
             in_rounds = {**common, "passes": passes, "seeds": study.seeds(seeds)}
-            grids += [in_rounds, {**in_rounds, "rival.method": list(STRATEGIES)}]
+            grids += [in_rounds, {**in_rounds, "rival.method": list(RIVALS)}]
         once = {**common, "seeds": study.seeds(10), "measurement.packets": study.few([10, 40])}
         links = len(load_topology(topology).links)
         walks = {"method": "walks-nnls", "probes": study.few([links // 3, links]), "steps": 89}

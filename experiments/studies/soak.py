@@ -16,8 +16,8 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from frantic.controller import InputError, load_topology
-from frantic.experiments.runner import run
-from frantic.experiments.scenario import Scenario
+from frantic.experiments.runs.runner import run
+from frantic.experiments.scenarios.scenario import Scenario
 from frantic.experiments.studies.study import Study
 from frantic.experiments.sweeps.workers import workers
 
@@ -110,7 +110,7 @@ def _trials(queues: Sequence[str], seeds: range) -> list[dict[str, Any]]:
             scores, ok = result.scores, result.diagnosis.status == "ok"
             rows.append(
                 {"design": scenario.plan.design, "faults": kind, "seed": seed, "ok": ok}
-                | {"right": ok and scores.exact, "wrong_ok": scores.wrong_ok}
+                | {"right": scores.right, "wrong_ok": scores.wrong_ok}
             )
     return rows
 

@@ -8,13 +8,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from frantic.errors import RunError
-from frantic.experiments.progress import shown
+from frantic.experiments.cli.progress import shown
 from frantic.experiments.sweeps.sweep import sweep
 
-# Stricter than a run's own verdict, which also allows 5% for the emulation.
-WITHIN_MS = 0.2
 COSTS = [
     "packets",
     "packet_hops",
@@ -57,10 +56,11 @@ class Study:
 
 
 def wilson(successes: Any, trials: Any) -> tuple[Any, Any]:
-    """The 95% score interval of a proportion."""
-    z2 = 1.96**2
-    half = np.sqrt(z2 * successes * (1 - successes / trials) + z2**2 / 4)
-    return (successes + z2 / 2 - half) / (trials + z2), (successes + z2 / 2 + half) / (trials + z2)
+    """The 95% score interval of each proportion."""
+    pairs = np.broadcast(successes, trials)
+    ends = [stats.binomtest(int(k), int(n)).proportion_ci(method="wilson") for k, n in pairs]
+    low, high = np.transpose(ends).reshape(2, *pairs.shape)
+    return low, high
 
 
 def mean_interval(values: Any, name: str) -> dict[str, float]:
@@ -70,12 +70,8 @@ def mean_interval(values: Any, name: str) -> dict[str, float]:
 
 
 def fault_rates(trials: pd.DataFrame, by: list[str]) -> pd.DataFrame:
-    """Success is exactly the right faults, each as its own kind, and ``ok``. Costs are medians."""
-    # Random walks cannot judge their answer, so they are not held to their status.
-    stands = (trials["status"] == "ok") | trials["method"].str.startswith("walks")
-    groups = trials.assign(right=trials["exact"].astype(bool) & stands).groupby(
-        by, dropna=False, sort=False
-    )
+    """Success is a run's own score, `right`. Costs are medians."""
+    groups = trials.groupby(by, dropna=False, sort=False)
     counted = ["right", "wrong_ok", "found", "covered", "directed", "misdirected"]
     table = pd.concat([groups[counted].sum().astype(int), groups[COSTS].median()], axis=1)
     table.insert(0, "trials", groups.size())
@@ -84,14 +80,8 @@ def fault_rates(trials: pd.DataFrame, by: list[str]) -> pd.DataFrame:
 
 
 def success_rates(trials: pd.DataFrame, by: list[str]) -> pd.DataFrame:
-    """Success is exactly the right items, each within 0.2 ms. `wrong_ok` counts false oks."""
-    close = trials["max_error_ms"].astype(float).fillna(0) <= WITHIN_MS
-    said_ok = trials["status"] == "ok"
-    # A rival has no way to judge its answer, so it is not held to its status.
-    stands = said_ok | ~trials["method"].isin(["frantic", "lean", "paper", "walks-frantic"])
-    marked = trials.assign(
-        right=trials["exact"] & close & stands, wrong_ok=said_ok & ~trials["exact"]
-    )
+    """Success is a run's own score, `correct`, since steady delays can be measured closely."""
+    marked = trials.assign(right=trials["correct"])
     table = marked.groupby(by, dropna=False, sort=False).agg(
         trials=("right", "size"),
         right=("right", "sum"),

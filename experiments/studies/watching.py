@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 
 from frantic.controller import load_topology
-from frantic.experiments.backends import Simulated
-from frantic.experiments.methods import investigation_for
-from frantic.experiments.scenario import Scenario
+from frantic.controller.network.network import Network
+from frantic.controller.operations.watch.cycle import cycle
+from frantic.controller.operations.watch.state import State
+from frantic.experiments.runs.backends import Simulated
+from frantic.experiments.runs.methods import examination_for
+from frantic.experiments.scenarios.scenario import Scenario
 from frantic.experiments.studies.study import Study
-from frantic.experiments.watch.cycle import cycle
-from frantic.experiments.watch.state import State
 from frantic.testbed.conditions import CLEAR, Congestion, Impairment
 from frantic.testbed.queues import TrafficKind
 
@@ -33,11 +34,9 @@ def watching(
         np.random.default_rng(0),
     )
     scenario = Scenario(backend="sim").changed({"traffic.kind": "mixed"})
-    investigation, backend = investigation_for(scenario, network), Simulated(scenario, network)
-    investigation.take_baseline(backend)
-    baseline, options = investigation.baseline, investigation.options
-    assert baseline is not None
-    assert options is not None
+    backend = Simulated(scenario, network)
+    probed = Network(network, backend, examination_for(scenario, network).options)
+    baseline = probed.take_baseline()
     state = State(baseline, baseline.round_trip_ms)
     active: dict[int, tuple[Congestion, int, int]] = {}  # Each with its first cycle and its end.
     counts = dict.fromkeys(
@@ -49,7 +48,7 @@ def watching(
         if rng.random() < _ARRIVAL and len(active) < _MOST and link not in {*active, *state.faults}:
             active[link] = _fault(link, rng), number, number + int(rng.integers(*_LASTS))
         backend.inject([fault for fault, _, _ in active.values()])
-        state, events = cycle(network, options, state, backend)
+        state, events = cycle(probed, state)
         for link, (fault, first, _) in active.items():
             if number == first + 1:
                 counts["faults"] += 1

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
+from frantic.controller.network.network import Method
 from frantic.controller.text.files import PathLike
 from frantic.controller.text.toml_files import toml_settings
 from frantic.controller.topology.model import suggest
 from frantic.errors import InputError
-from frantic.experiments.scenario import Scenario, keys_like, known_keys
-from frantic.experiments.scenario_file import with_files_beside
+from frantic.experiments.runs.foreign import name_of
+from frantic.experiments.scenarios.file import with_files_beside
+from frantic.experiments.scenarios.scenario import Scenario, keys_like, known_keys
 
 SWEEP_FORMAT = 1
 MAX_TRIALS = 1_000_000
@@ -22,19 +24,23 @@ _TOP_KEYS = ("seeds", "scenario", "grid")
 
 @dataclass(frozen=True)
 class Grid:
-    """Every trial of a sweep, and the dotted keys that its grids set."""
+    """Every trial of a sweep, and the dotted keys that its grids set.
+
+    `methods` has the functions that were given from Python, by the names that trials know.
+    """
 
     trials: list[Scenario]
     varied: list[str]
+    methods: dict[str, Method]
 
 
-def read_grid(path: PathLike) -> Grid:
+def read_grid(path: PathLike, method: Method | str | None = None) -> Grid:
     with toml_settings(path, SWEEP_FORMAT, "sweep") as settings:
-        grid = expand(settings)
-    return Grid([with_files_beside(path, trial) for trial in grid.trials], grid.varied)
+        grid = expand(settings, method)
+    return replace(grid, trials=[with_files_beside(path, trial) for trial in grid.trials])
 
 
-def expand(settings: Mapping[str, Any]) -> Grid:
+def expand(settings: Mapping[str, Any], method: Method | str | None = None) -> Grid:
     """The trials of each grid in turn: every combination of its values, with every seed."""
     for key in settings.keys() - {*_TOP_KEYS}:
         hint = suggest(key, _TOP_KEYS) or " Settings go under [scenario] or [grid]."
@@ -44,6 +50,18 @@ def expand(settings: Mapping[str, Any]) -> Grid:
     if not all(isinstance(table, dict) for table in (*grids, settings.get("scenario", {}))):
         raise InputError("'grid' and 'scenario' must be tables")
     base = Scenario.of({"backend": "sim", **settings.get("scenario", {})})
+    methods: dict[str, Method] = {}
+
+    def named(value: Any) -> Any:
+        if not callable(value):
+            return value
+        name = name_of(value)
+        while methods.setdefault(name, value) is not value:
+            name += "'"
+        return name
+
+    if method is not None:
+        base = base.changed({"rival.method": named(method)})
     seeds = settings.get("seeds", [base.seed])
 
     trials: dict[Scenario, None] = {}
@@ -60,9 +78,9 @@ def expand(settings: Mapping[str, Any]) -> Grid:
             )
         varied |= dict.fromkeys(axes)
         for values in product(*axes.values()):
-            point = base.changed(dict(zip(axes, values, strict=True)))
+            point = base.changed(dict(zip(axes, map(named, values), strict=True)))
             trials |= dict.fromkeys(point.model_copy(update={"seed": seed}) for seed in own_seeds)
-    return Grid(list(trials), list(varied))
+    return Grid(list(trials), list(varied), methods)
 
 
 def flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -14,20 +14,21 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from frantic.controller.live.investigation import Stages, silent
+from frantic.controller.network.network import Method
+from frantic.controller.network.prober import Stages, silent
 from frantic.controller.text.files import PathLike, make_folder, write_text
+from frantic.controller.text.locks import exclusive
 from frantic.controller.text.tables import as_text
 from frantic.controller.topology.model import Topology
 from frantic.controller.topology.readers import node_link
 from frantic.controller.topology.sources import load_topology
 from frantic.errors import InputError, RunError
-from frantic.experiments.locks import exclusive
-from frantic.experiments.scenario import Scenario
+from frantic.experiments.scenarios.scenario import Scenario
 from frantic.experiments.sweeps.grid import Grid, expand, flattened, read_grid
 from frantic.experiments.sweeps.journal import Journal
-from frantic.experiments.sweeps.workers import failure, run_batch, workers
+from frantic.experiments.sweeps.workers import Packed, failure, packed, run_batch, workers
 
-Batch: TypeAlias = tuple[Topology, dict[str, Scenario]]
+_Batch: TypeAlias = tuple[Topology, dict[str, Scenario], Mapping[str, Packed]]
 Outcomes: TypeAlias = dict[str, dict[str, Any]]
 
 TABLE, JOURNAL = "trials.csv", "journal.jsonl"
@@ -43,17 +44,22 @@ def sweep(
     jobs: int | None = None,
     retry_failed: bool = False,
     stages: Stages = silent,
+    method: Method | str | None = None,
 ) -> pd.DataFrame:
     """Run a sweep file, or the same settings as a mapping, and return a row for each trial.
 
     Trials already in the folder `out` are not run again. They run in `jobs` local processes, or
     on the Dask cluster at `scheduler`. A script that calls this needs the usual
     ``if __name__ == "__main__"`` guard.
+
+    A `method` takes the place of ours, as in `run`. A grid's ``method`` may list functions too.
     """
-    grid = expand(source) if isinstance(source, Mapping) else read_grid(source)
+    grid = expand(source, method) if isinstance(source, Mapping) else read_grid(source, method)
     folder = Path(out)
     topologies = {name: _loaded(name) for name in {trial.topology for trial in grid.trials}}
-    keys = _keys(grid, topologies)
+    names = {trial.rival.method for trial in grid.trials if trial.rival}
+    methods = {name: packed(name, grid.methods.get(name)) for name in names if ":" in name}
+    keys = _keys(grid, topologies, methods)
     make_folder(folder)
     if os.path.lexists(folder / TABLE) and not (folder / JOURNAL).exists():
         raise InputError(f"{folder / TABLE} is there without its journal; choose another --out")
@@ -65,7 +71,7 @@ def sweep(
             if key not in journal.outcomes or (retry_failed and "error" in journal.outcomes[key])
         }
         done = len(keys) - len(todo)
-        for outcomes in _run_all(todo, topologies, scheduler, jobs):
+        for outcomes in _run_all(todo, topologies, methods, scheduler, jobs):
             journal.record(outcomes)
             update(done := done + len(outcomes), len(keys))
         table = _table(grid, [journal.outcomes[key] for key in keys])
@@ -80,8 +86,10 @@ def _loaded(name: str) -> Topology | InputError:
         return error
 
 
-def _keys(grid: Grid, topologies: Mapping[str, Topology | InputError]) -> list[str]:
-    """A trial is known by what it does, so an edited sweep or topology reuses nothing stale."""
+def _keys(
+    grid: Grid, topologies: Mapping[str, Topology | InputError], methods: Mapping[str, Packed]
+) -> list[str]:
+    """A trial is known by what it does, so an edited sweep, topology or method is run again."""
 
     def digest(value: object) -> str:
         return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:24]
@@ -92,8 +100,9 @@ def _keys(grid: Grid, topologies: Mapping[str, Topology | InputError]) -> list[s
     }
     # Leaving defaults out keeps a key the same when a later release adds a setting.
     settings = (trial.model_dump(mode="json", exclude_defaults=True) for trial in grid.trials)
+    code = {name: {"code": method.digest} for name, method in methods.items()}
     return [
-        digest({**chosen, "topology": contents[trial.topology]})
+        digest({**chosen, "topology": contents[trial.topology], **code.get(trial.method, {})})
         for chosen, trial in zip(settings, grid.trials, strict=True)
     ]
 
@@ -101,20 +110,21 @@ def _keys(grid: Grid, topologies: Mapping[str, Topology | InputError]) -> list[s
 def _run_all(
     todo: Mapping[str, Scenario],
     topologies: Mapping[str, Topology | InputError],
+    methods: Mapping[str, Packed],
     scheduler: str | None,
     jobs: int | None,
 ) -> Iterator[Outcomes]:
     alike: defaultdict[tuple[str, str], dict[str, Scenario]] = defaultdict(dict)
     for key, trial in todo.items():
         alike[trial.backend, trial.topology][key] = trial
-    batches: dict[str, list[Batch]] = {"sim": [], "mininet": []}
+    batches: dict[str, list[_Batch]] = {"sim": [], "mininet": []}
     for (backend, name), trials in alike.items():
         if isinstance(topology := topologies[name], InputError):
             yield dict.fromkeys(trials, failure(topology))
             continue
         rest = iter(trials.items())
         while batch := dict(islice(rest, _BATCH_TRIALS if backend == "sim" else 1)):
-            batches[backend].append((topology, batch))
+            batches[backend].append((topology, batch, methods))
     if any(batches.values()):
         with workers(scheduler, jobs) as (executor, width):
             yield from _in_turn(executor, batches["sim"], at_once=2 * width)
@@ -122,7 +132,7 @@ def _run_all(
             yield from _in_turn(executor, batches["mininet"], at_once=1)
 
 
-def _in_turn(executor: Executor, batches: list[Batch], at_once: int) -> Iterator[Outcomes]:
+def _in_turn(executor: Executor, batches: list[_Batch], at_once: int) -> Iterator[Outcomes]:
     waiting = iter(batches)
     running: set[Future[Outcomes]] = set()
     while True:
@@ -142,7 +152,7 @@ def _table(grid: Grid, outcomes: list[dict[str, Any]]) -> pd.DataFrame:
     for trial, outcome in zip(grid.trials, outcomes, strict=True):
         settings = dict(flattened(trial.model_dump()))
         row = {key.removeprefix("plan."): settings.get(key) for key in (*_ALWAYS, *grid.varied)}
-        row["method"] = trial.rival.method if trial.rival else trial.plan.design
+        row["method"] = trial.method.rpartition(":")[2]
         rows.append({**row, "seed": trial.seed, **outcome})
     table = pd.DataFrame(rows)
     return table.reindex(columns=[*table.columns.difference(["error"], sort=False), "error"])

@@ -2,39 +2,73 @@
 
 from __future__ import annotations
 
+import hashlib
+import inspect
 import multiprocessing
 import os
 import signal
 import threading
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor, ProcessPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
+import cloudpickle
 from threadpoolctl import threadpool_limits
 
+from frantic.controller.network.network import Method
 from frantic.controller.topology.model import Topology
 from frantic.errors import InputError, RunError
-from frantic.experiments.backends import TOO_BUSY
-from frantic.experiments.runner import run
-from frantic.experiments.scenario import Scenario
+from frantic.experiments.runs.backends import TOO_BUSY
+from frantic.experiments.runs.foreign import load_method
+from frantic.experiments.runs.runner import run
+from frantic.experiments.scenarios.scenario import Scenario
 
 
-def run_batch(topology: Topology, trials: Mapping[str, Scenario]) -> dict[str, dict[str, Any]]:
-    """Each trial's outcome. The topology travels with them, so workers need no shared files."""
+class Packed(NamedTuple):
+    """A user's method, ready to travel, and a `digest` that changes when its code does."""
+
+    pickle: bytes
+    digest: str
+
+
+def packed(name: str, function: Method | None) -> Packed:
+    """Plain pickle would send only a name, which a notebook's function does not have elsewhere."""
+    method = function or load_method(name)
+    try:
+        pickle = cloudpickle.dumps(method)
+    except Exception as error:
+        raise InputError(f"the method {name} cannot be sent to workers: {error}") from None
+    code = pickle if function else Path(name.rpartition(":")[0]).read_bytes()
+    with suppress(OSError, TypeError):  # A module's function is still pickled by its name.
+        code += inspect.getsource(getattr(method, "func", method)).encode()
+    return Packed(pickle, hashlib.sha256(code).hexdigest())
+
+
+def run_batch(
+    topology: Topology, trials: Mapping[str, Scenario], methods: Mapping[str, Packed] | None = None
+) -> dict[str, dict[str, Any]]:
+    """Each trial's outcome. All that they need travels with them, so workers share no files."""
+    given = {name: cloudpickle.loads(method.pickle) for name, method in (methods or {}).items()}
     with threadpool_limits(1):
-        return {key: _outcome(scenario, topology) for key, scenario in trials.items()}
+        return {key: outcome(one, topology, given.get(one.method)) for key, one in trials.items()}
 
 
 def failure(error: Exception) -> dict[str, Any]:
     ours = isinstance(error, InputError | RunError)
-    return {"status": "failed", "correct": False, "error": str(error) if ours else repr(error)}
+    return {
+        "status": "failed",
+        "right": False,
+        "correct": False,
+        "error": str(error) if ours else repr(error),
+    }
 
 
-def _outcome(scenario: Scenario, topology: Topology) -> dict[str, Any]:
+def outcome(scenario: Scenario, topology: Topology, method: Method | None = None) -> dict[str, Any]:
     try:
-        result = run(scenario, topology=topology)
+        result = run(scenario, topology=topology, method=method)
     except Exception as error:  # One trial's failure is a result, and no reason to stop the rest.
         return failure(error)
     return {

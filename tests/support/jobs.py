@@ -61,7 +61,7 @@ def command(folder):
 
 if __name__ == "__main__":
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    for module in ("cli.app", "cli.commands", "runner", "cli.shell", "cli.site_commands"):
+    for module in ("cli.app", "cli.commands", "runs.runner", "cli.shell", "cli.site_commands"):
         importlib.import_module(f"frantic.experiments.{module}")
     shared = Path(sys.argv[1])
     done = {}

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from frantic.controller import InputError, RunError, Topology, load_topology, make_plan
-from frantic.experiments.recordings import read_queues
+from frantic.experiments.scenarios.recordings import read_queues
 from frantic.testbed.conditions import Congestion, Impairment, congested, propagation_ms
 from frantic.testbed.mininet_backend import check_size
 from frantic.testbed.netem import check_netem

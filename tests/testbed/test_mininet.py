@@ -14,12 +14,11 @@ import numpy as np
 import pytest
 
 from frantic.controller import Plan, Probe, RunError, load_topology, read_measurements, read_plan
-from frantic.controller.live.collection import Collector
-from frantic.controller.live.investigation import measure
-from frantic.controller.planning.batch import Batch
-from frantic.experiments.fidelity import measure_fidelity
+from frantic.controller.network.agents import Agents
+from frantic.controller.plans.batch import Batch
+from frantic.experiments.runs.fidelity import measure_fidelity
+from frantic.probes.carriers.srv6 import MAX_HOPS
 from frantic.probes.client import AgentClient
-from frantic.probes.spec import MAX_HOPS
 from frantic.testbed import mininet_backend
 from frantic.testbed.conditions import Impairment
 from frantic.testbed.mininet_backend import MininetNetwork
@@ -39,9 +38,9 @@ def bounce(hops, arcs, packets):
     plan = Plan(topology, "link", (Probe("p", "0", np.zeros(hops, np.int32)),))
     with (
         closing(MininetNetwork(topology, arcs, "tap")) as network,
-        Collector(network.inventory) as collector,
+        Agents(network.access) as agents,
     ):
-        return measure(collector, Batch(plan, repeats=packets)).delay_ms
+        return next(agents.send(Batch(plan, repeats=packets), lambda *_: None)).delay_ms
 
 
 @pytest.mark.parametrize(
@@ -54,9 +53,9 @@ def test_only_a_baseline_that_nothing_delays_is_sent_unpaced(delayed, baseline, 
     monkeypatch.setattr(AgentClient, "request", lambda _, asked: specs.extend(asked))
     with (
         closing(MininetNetwork(topology, {0: Impairment(1.0)} if delayed else {})) as network,
-        Collector(network.inventory) as collector,
+        Agents(network.access) as agents,
     ):
-        measure(collector, Batch(plan, baseline=baseline))
+        next(agents.send(Batch(plan, baseline=baseline), lambda *_: None))
     assert [spec.gap_s > 0 for spec in specs] == [paced]
 
 

@@ -20,7 +20,7 @@ pytestmark = pytest.mark.mininet
 
 
 def on_node(network, node, *command):
-    enter = network.inventory.agent_commands[node][:-4]
+    enter = network.access.agent_commands[node][:-4]
     return subprocess.run(
         [*enter, *command], capture_output=True, text=True, timeout=60, check=True
     ).stdout

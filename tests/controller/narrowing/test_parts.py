@@ -6,15 +6,15 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from frantic.controller import Plan, Probe, load_topology
+from frantic.controller.baseline.model import Baseline
 from frantic.controller.narrowing import statistics
 from frantic.controller.narrowing.evidence import Evidence
-from frantic.controller.narrowing.routes import Routes
 from frantic.controller.narrowing.tours import Packer
-from frantic.controller.planning.baseline import Baseline
-from frantic.controller.planning.batch import Batch, Pace, Train
-from frantic.controller.planning.incidence import Incidence
-from frantic.controller.planning.options import NarrowingOptions
+from frantic.controller.plans.batch import Batch, Pace, Train
+from frantic.controller.plans.options import NarrowingOptions
 from frantic.controller.topology.graph import Graph
+from frantic.controller.walks.incidence import Incidence
+from frantic.controller.walks.routes import Routes
 from support.trials import steps
 
 
@@ -24,7 +24,7 @@ def test_tours_are_closed_keep_the_cap_and_cross_each_link_both_ways(seed, cap):
     costs = np.random.default_rng(seed).uniform(1, 9, 20)
     routes = Routes(Graph.of(topology), np.array([0, 5]), costs)
     options = NarrowingOptions(monitors=("0", "5"), max_hops=cap)
-    evidence = Evidence.start(topology, Baseline(*np.zeros((3, 20))), options)
+    evidence = Evidence.start(topology, Baseline((), *np.zeros((3, 20))), options)
     tours = list(Packer(evidence, routes, np.zeros(20, bool)).tours(np.arange(20), np.zeros(20)))
     assert sorted(link for tour in tours for link in tour.links) == list(range(20))
     for walk, links, _ in tours:

@@ -1,16 +1,15 @@
 """Narrowing against networks that follow a script, so that a rare event happens in every run."""
 
 import itertools
-from collections import Counter
 
 import numpy as np
 import pytest
 
 from frantic.controller import load_topology
-from frantic.controller.decoding.measurements import Measurements
-from frantic.controller.live.investigation import Investigation
-from frantic.controller.planning.batch import Pace
-from frantic.controller.planning.options import NarrowingOptions
+from frantic.controller.network.network import Network
+from frantic.controller.plans.batch import Pace
+from frantic.controller.plans.measurements import Measurements
+from frantic.controller.plans.options import NarrowingOptions
 
 LEAF = 3
 
@@ -32,14 +31,15 @@ class Scripted:
         )
 
 
-def investigation(topology="star:6", **options):
-    return Investigation(load_topology(topology), NarrowingOptions(monitors=("0",), **options))
+def network(prober, topology="star:6", record=None):
+    return Network(
+        load_topology(topology), prober, NarrowingOptions(monitors=("0",)), record=record
+    )
 
 
 def diagnosed(extra_ms, topology="star:6", noise_ms=0.0):
-    found = investigation(topology)
-    found.take_baseline(Scripted(noise_ms=noise_ms))
-    return found, found.diagnose(Scripted(extra_ms, noise_ms))
+    baseline = network(Scripted(noise_ms=noise_ms), topology).take_baseline()
+    return None, network(Scripted(extra_ms, noise_ms), topology).diagnose(baseline)
 
 
 def in_turn(*extras_ms, then):
@@ -61,11 +61,11 @@ def in_turn(*extras_ms, then):
 def test_the_baseline_looks_at_a_link_until_a_spike_is_told_from_a_fault(
     extras_ms, then, packets, unsteady
 ):
-    found = investigation()
-    found.take_baseline(Scripted(in_turn(*extras_ms, then=then)))
-    assert found.baseline_effort.packets == 5 * (len(found.topology.links) - 1) + packets
-    assert found.baseline.unsteady == unsteady
-    assert found.baseline.round_trip_ms == pytest.approx(2)
+    found = network(Scripted(in_turn(*extras_ms, then=then)))
+    baseline = found.take_baseline()
+    assert found.packets_sent == 5 * (len(found.topology.links) - 1) + packets
+    assert baseline.unsteady == unsteady
+    assert baseline.round_trip_ms == pytest.approx(2)
 
 
 def test_a_link_that_loses_its_first_two_dozen_packets_is_not_yet_down():
@@ -93,13 +93,3 @@ def test_a_lossy_link_that_also_drifts_is_lossy_and_not_slow():
     _, diagnosis = diagnosed(lambda links: fate(links) + links.count(LEAF), noise_ms=0.06)
     assert (diagnosis.status, diagnosis.estimates) == ("ok", ())
     assert [loss.link for loss in diagnosis.lossy] == [LEAF]
-
-
-def test_healthy_tours_use_the_time_that_a_path_pair_takes():
-    found, diagnosis = diagnosed(lambda links: 5 * links.count(LEAF), "star:200")
-    evidence = found.inquiry.evidence
-    sent = Counter(evidence.probes[probe] for probe in evidence.packets.probe.tolist())
-    first_pair = next(probe for probe in evidence.probes if probe.id.endswith("-q"))
-    tours = [n for p, n in sent.items() if p.id.endswith("-t") and p.round == first_pair.round]
-    assert diagnosis.status == "ok"
-    assert max(tours) == sent[first_pair] == 5

@@ -17,7 +17,7 @@ from frantic.controller import (
     write_measurements,
     write_plan,
 )
-from frantic.controller.decoding.measurements import measurement_table
+from frantic.controller.plans.measurements import measurement_table
 from frantic.controller.text.files import write_text
 from support.trials import exact_delays, table
 

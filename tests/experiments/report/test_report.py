@@ -11,7 +11,7 @@ from pathlib import Path
 import networkx as nx
 
 from frantic.controller import Estimate, read_plan
-from frantic.controller.decoding.measurements import Measurements
+from frantic.controller.plans.measurements import Measurements
 from frantic.experiments import Scenario, run
 from frantic.experiments.report.findings import Findings
 from frantic.experiments.report.page import render_report

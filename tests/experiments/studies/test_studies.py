@@ -9,7 +9,7 @@ import pytest
 
 from frantic.experiments import sweep
 from frantic.experiments.studies.publish import STUDIES, execute
-from frantic.experiments.studies.study import COSTS, success_rates, wilson
+from frantic.experiments.studies.study import wilson
 
 ROOT = Path(__file__).parents[3]
 
@@ -17,15 +17,6 @@ ROOT = Path(__file__).parents[3]
 def test_wilson_intervals_match_the_textbook():
     assert wilson(81, 263) == pytest.approx((0.2553, 0.3662), abs=1e-4)
     assert wilson(0, 20) == pytest.approx((0, 0.1611), abs=1e-4)
-
-
-def test_success_needs_the_right_set_close_enough_and_vouched_for():
-    trials = pd.DataFrame(
-        [("ok", True, 0.1), ("ok", True, 0.3), ("ok", False, 0.1), ("ambiguous", True, 0.1)],
-        columns=["status", "exact", "max_error_ms"],
-    ).assign(method="lean", found=1, covered=1, **dict.fromkeys(["probes", "hops", *COSTS], 1))
-    (row,) = success_rates(trials, ["method"]).itertuples()
-    assert (row.trials, row.right, row.wrong_ok) == (4, 1, 1)
 
 
 @pytest.mark.mininet
@@ -43,7 +34,13 @@ def kinds_of_output(notebook):
     return [{output.output_type for output in cell.get("outputs", ())} for cell in cells]
 
 
-@pytest.mark.parametrize("name", sorted(path.name for path in ROOT.glob("results/*.ipynb")))
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(path.name, marks=[pytest.mark.mininet] * (path.stem == "own-method"))
+        for path in sorted(ROOT.glob("results/*.ipynb"))
+    ],
+)
 def test_each_notebook_is_stored_with_its_output_and_still_runs(name):
     shutil.copytree(ROOT / "results", "results")
     notebook = Path("results", name).absolute()

@@ -1,0 +1,176 @@
+"""What a method says: the congested items, and how far to trust that."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
+
+from pydantic import AliasChoices, BeforeValidator, Field
+
+from frantic.controller.topology.model import Topology
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Status: TypeAlias = Literal["ok", "ambiguous", "unexplained"]
+
+Direction: TypeAlias = Literal["forward", "backward", "both", "unknown"]
+
+DIAGNOSIS_FORMAT = 1
+# The `method` of the adaptive design, and of another design that had to hand over to it.
+NARROWING, HANDED_OVER = "narrowing", "follow-up narrowing"
+
+
+def item_kind(item: int | str) -> str:
+    return "node" if isinstance(item, str) else "link"
+
+
+def item_json(item: int | str) -> dict[str, Any]:
+    return {item_kind(item): item}
+
+
+def _bare(entry: Any) -> Any:
+    return entry.get("node", entry.get("link")) if isinstance(entry, dict) else entry
+
+
+# In files an item goes under the key for its kind; in a list, as an object with just that key.
+Item = Annotated[int | str, Field(validation_alias=AliasChoices("link", "node"))]
+_Listed = Annotated[int | str, BeforeValidator(_bare)]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The extra delay of one crossing of `item` (a link's index or a node's id).
+
+    A link's delay is the mean of its two directions. `ci_ms` is the 95% interval. Forward is
+    from a link's first end; where the `direction` is known, so is the delay each way.
+    """
+
+    item: Item
+    delay_ms: float
+    ci_ms: tuple[float, float]
+    direction: Direction = "unknown"
+    forward_ms: float | None = None
+    backward_ms: float | None = None
+
+    @classmethod
+    def around(cls, item: int | str, delay_ms: float, margin_ms: float) -> Estimate:
+        interval = round(delay_ms - margin_ms, 6), round(delay_ms + margin_ms, 6)
+        return cls(item, round(delay_ms, 6), interval)
+
+    def to_json(self, *, directed: bool = False) -> dict[str, Any]:
+        entry = {**item_json(self.item), "delay_ms": self.delay_ms, "ci_ms": list(self.ci_ms)}
+        if not directed and self.direction == "unknown":
+            return entry
+        ways = {"forward_ms": self.forward_ms, "backward_ms": self.backward_ms}
+        return entry | {"direction": self.direction} | (ways if self.forward_ms is not None else {})
+
+
+@dataclass(frozen=True)
+class Down:
+    """A link that returns no packet, and the unobserved links that it `hides`."""
+
+    link: int
+    direction: Direction = "unknown"
+    hides: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True)
+class Lossy:
+    """A link that loses this share of round trips, with the 95% interval `ci`."""
+
+    link: int
+    loss: float
+    ci: tuple[float, float]
+    direction: Direction = "unknown"
+
+
+@dataclass(frozen=True)
+class PeelingStep:
+    """In this round, `item` was the only congested member left in `group`."""
+
+    round: int
+    group: int
+    item: Item
+    delay_ms: float
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """A method's answer. `reason` explains the `status` in a sentence.
+
+    ``ok``: the estimates explain the measurements within their noise, and nothing as simple does.
+    ``ambiguous``: each of `candidates` does; `estimates` holds what they all agree on.
+    ``unexplained``: nothing does, and there are no estimates.
+
+    `recovered` items were slower in the baseline than now. `unobserved` items were passed only by
+    probes that never returned. A delay of `detection_limit_ms` would have been seen on any item.
+
+    Narrowing also names links that are `down` or `lossy`, and would have seen a loss of
+    `loss_limit`. If it ends unexplained, it lists the slow links that it `confirmed`, those that it
+    `cleared`, and those still `open`. One round can only name `suspects` for a moving queue.
+    """
+
+    status: Status
+    reason: str
+    estimates: tuple[Estimate, ...] = ()
+    candidates: tuple[tuple[Estimate, ...], ...] = ()
+    recovered: tuple[Estimate, ...] = ()
+    unobserved: tuple[_Listed, ...] = ()
+    detection_limit_ms: float | None = None
+    noise_ms: float | None = None
+    lost_probes: int = 0
+    method: str = "peeling"
+    peeling: tuple[PeelingStep, ...] = ()
+    down: tuple[Down, ...] = ()
+    lossy: tuple[Lossy, ...] = ()
+    loss_limit: float | None = None
+    confirmed: tuple[Estimate, ...] = ()
+    cleared: tuple[int, ...] = ()
+    open: tuple[int, ...] = ()
+    suspects: tuple[_Listed, ...] = ()
+
+    def table(self, topology: Topology | None = None) -> pd.DataFrame:
+        """The estimates, one to a row; with a `topology`, in the nodes' own names too."""
+        import pandas as pd
+
+        rows = [(found.item, found.delay_ms, *found.ci_ms) for found in self.estimates]
+        table = pd.DataFrame(rows, columns=["item", "delay_ms", "low_ms", "high_ms"])
+        if topology is not None:
+            table.insert(1, "name", [topology.describe(found.item) for found in self.estimates])
+        return table
+
+    def to_json(self) -> dict[str, Any]:
+        narrowed = self.method in (NARROWING, HANDED_OVER)
+
+        def listed(estimates: Iterable[Estimate]) -> list[dict[str, Any]]:
+            return [estimate.to_json(directed=narrowed) for estimate in estimates]
+
+        return {
+            "format": DIAGNOSIS_FORMAT,
+            "status": self.status,
+            "reason": self.reason,
+            "estimates": listed(self.estimates),
+            "candidates": [listed(candidate) for candidate in self.candidates],
+            "recovered": listed(self.recovered),
+            # The one-round designs have always listed objects here, and still do.
+            "unobserved": [
+                i if self.method == NARROWING else item_json(i) for i in self.unobserved
+            ],
+            "down": [{**asdict(down), "hides": list(down.hides)} for down in self.down],
+            "lossy": [{**asdict(lossy), "ci": list(lossy.ci)} for lossy in self.lossy],
+            "confirmed": listed(self.confirmed),
+            "cleared": list(self.cleared),
+            "open": list(self.open),
+            "suspects": list(map(item_json, self.suspects)),
+            "loss_limit": self.loss_limit,
+            "detection_limit_ms": self.detection_limit_ms,
+            "noise_ms": self.noise_ms,
+            "lost_probes": self.lost_probes,
+            "method": self.method,
+            "peeling": [
+                {"round": s.round, "group": s.group, **item_json(s.item), "delay_ms": s.delay_ms}
+                for s in self.peeling
+            ],
+        }

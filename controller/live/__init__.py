@@ -1,1 +1,0 @@
-"""Investigating a running network: its inventory, its agents, and the loop that probes it."""

@@ -1,0 +1,146 @@
+"""Probing a live network: a batch becomes specs for agents, and their timestamps become delays."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Self
+
+import numpy as np
+
+from frantic.controller.arrays import Floats, Ints
+from frantic.controller.network.clock_steps import across_steps
+from frantic.controller.network.prober import Update
+from frantic.controller.plans.batch import Batch, Pace, Schedule
+from frantic.controller.plans.measurements import Measurements
+from frantic.controller.plans.plan import Plan
+from frantic.errors import InputError, RunError
+from frantic.probes.carriers.srv6 import MAX_HOPS
+from frantic.probes.client import AgentClient, probe_all
+from frantic.probes.spec import Access, ProbeSpec, Timestamps
+
+# A time-out allows each of the k most-crossed items this much congestion.
+_WORST_CONGESTION_S = 0.1
+_LEAST_TIMEOUT_S = 2.0
+
+
+def check_carriable(longest: int) -> None:
+    if longest > MAX_HOPS:
+        raise InputError(
+            f"the longest probe has {longest} hops, and Linux carries at most {MAX_HOPS}; "
+            "lower --max-hops, or use --backend sim"
+        )
+
+
+class Agents:
+    """A prober that starts an agent on each monitor when first needed, and keeps it until closed.
+
+    It uses nothing of an agent but protocol format 1: packets are spread in time by the gaps
+    between them, and times come from the agent's clock, as seconds since `origin_ns`.
+    """
+
+    def __init__(self, access: Access, timeout_ms: float | None = None) -> None:
+        self.access, self._timeout_ms = access, timeout_ms
+        self.origin_ns: int | None = None
+        self.stepped_packets = 0
+        self._agents: dict[str, AgentClient] = {}
+
+    def send(self, batch: Batch, update: Update) -> Iterator[Measurements]:
+        check_carriable(int(batch.plan.hops.max()))
+        paced = self.access.paces_baseline or not batch.baseline
+        pace = Pace(self.access.packet_gap_s, self.access.hop_gap_s * paced)
+        schedule = batch.schedule(pace)
+        senders = np.array([probe.start for probe in batch.plan.probes])[schedule.probe]
+        turns = {monitor: np.flatnonzero(senders == monitor) for monitor in batch.plan.monitors}
+        requests, slots = self._requests(batch, pace, schedule, turns)
+        stamps: defaultdict[str, list[Timestamps]] = defaultdict(list)
+        try:
+            for done, packet in enumerate(probe_all(requests), 1):
+                stamps[packet.id].append(packet)
+                update(done, len(schedule.probe))
+        except (RunError, KeyboardInterrupt):
+            self.close()  # An agent that is left in the middle of a batch cannot serve again.
+            yield self._measurements(schedule, turns, slots, stamps)
+            raise
+        yield self._measurements(schedule, turns, slots, stamps)
+
+    @property
+    def answered(self) -> bool:
+        """Has any agent ever sent a packet for us?"""
+        return self.origin_ns is not None
+
+    def _requests(
+        self, batch: Batch, pace: Pace, schedule: Schedule, turns: dict[str, Ints]
+    ) -> tuple[dict[AgentClient, list[ProbeSpec]], dict[str, list[int]]]:
+        """Each agent's specs, and the places in the schedule that each spec's packets take."""
+        plan = batch.plan
+        walks = np.split(plan.arcs(*plan.probes), np.cumsum(plan.hops)[:-1])
+        routes = [self.access.carrier.route(arcs.tolist()) for arcs in walks]
+        timeouts_s, rests_s = self._timeouts_s(batch).tolist(), batch.rests_s(pace)
+        requests: dict[AgentClient, list[ProbeSpec]] = {}
+        slots: dict[str, list[int]] = {}
+        for monitor, places in turns.items():
+            if monitor not in self._agents:
+                self._agents[monitor] = AgentClient(self.access.agent_commands[monitor], monitor)
+            specs = requests[self._agents[monitor]] = []
+            # In a train each packet is a spec of its own, which fixes the time that it leaves.
+            width = len(places) // batch.repeats
+            gaps_s = np.diff(schedule.at_s[places], append=schedule.at_s[places[-1]])
+            for turn, probe in enumerate(schedule.probe[places[:width]].tolist()):
+                name = plan.probes[probe].id + (f"#{turn}" if batch.trains else "")
+                gap_s = round(float(gaps_s[turn] if batch.trains else rests_s[probe]), 6)
+                segments, via = routes[probe]
+                specs.append(
+                    ProbeSpec(name, segments, batch.repeats, gap_s, timeouts_s[probe], via)
+                )
+                slots[name] = places[turn::width].tolist()
+        return requests, slots
+
+    def _timeouts_s(self, batch: Batch) -> Floats:
+        plan = batch.plan
+        if self._timeout_ms:
+            return np.full(len(plan.probes), self._timeout_ms / 1000)
+        healthy_s = plan.hops * self.access.healthy_hop_s
+        if batch.expected_ms is not None:
+            healthy_s = np.abs(batch.expected_ms) / 500
+        return np.asarray(_LEAST_TIMEOUT_S + healthy_s + (_worst_s(plan) if plan.options else 0))
+
+    def _measurements(
+        self,
+        schedule: Schedule,
+        turns: dict[str, Ints],
+        slots: dict[str, list[int]],
+        stamps: dict[str, list[Timestamps]],
+    ) -> Measurements:
+        sent_s, delays_ms = np.full((2, len(schedule.probe)), np.nan)
+        for name, packets in stamps.items():
+            packets.sort(key=lambda packet: packet.sent_ns)
+            if self.origin_ns is None:
+                self.origin_ns = packets[0].sent_ns
+            for place, packet in zip(slots[name], packets, strict=False):
+                sent_s[place] = round((packet.sent_ns - self.origin_ns) / 1e9, 6)
+                delays_ms[place] = np.nan if packet.delay_ms is None else packet.delay_ms
+        void = np.isnan(sent_s)
+        for places in turns.values():
+            own = places[~void[places]]
+            stepped = own[across_steps(schedule.at_s[own], sent_s[own], delays_ms[own])]
+            void[stepped] = True
+            self.stepped_packets += len(stepped)
+        # Packets that are compared with each other go together.
+        kept = ~np.isin(schedule.departure, schedule.departure[void])
+        return Measurements(schedule.probe[kept], sent_s[kept], delays_ms[kept])
+
+    def close(self) -> None:
+        while self._agents:
+            self._agents.popitem()[1].close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def _worst_s(plan: Plan) -> Floats:
+    rows = np.split(plan.counts.data, plan.counts.indptr[1:-1])
+    return np.array([_WORST_CONGESTION_S * np.sort(row)[-plan.settings.k :].sum() for row in rows])

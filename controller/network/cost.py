@@ -1,0 +1,68 @@
+"""What a diagnosis cost, in probes, packets, hops, bytes, rounds and time."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
+
+import numpy as np
+
+from frantic.controller.plans.measurements import Measurements
+from frantic.controller.plans.plan import Plan
+from frantic.probes.carriers.sizes import Sizes
+
+
+@dataclass(frozen=True)
+class Effort:
+    """What was put on the wire: `hops` and `bytes` count every link that a packet was to cross."""
+
+    packets: int = 0
+    hops: int = 0
+    bytes: int = 0
+    rounds: int = 0
+    seconds: float = 0.0
+
+    @classmethod
+    def of(cls, rounds: Sequence[tuple[Plan, Measurements]], sizes: Sizes) -> Effort:
+        rounds = [(plan, packets) for plan, packets in rounds if len(packets.probe)]
+        if not rounds:
+            return cls()
+        hops = np.concatenate([plan.hops[packets.probe] for plan, packets in rounds])
+        # Each monitor has a clock of its own, so the time is that of the one that took longest.
+        spans_s: defaultdict[str, list[float]] = defaultdict(list)
+        for plan, packets in rounds:
+            starts = np.array([probe.start for probe in plan.probes])[packets.probe]
+            ends_s = packets.sent_s + np.nan_to_num(packets.delay_ms) / 1000
+            for monitor in plan.monitors:
+                if (own := starts == monitor).any():
+                    spans_s[monitor] += [packets.sent_s[own].min(), ends_s[own].max()]
+        seconds = round(float(max(map(np.ptp, spans_s.values()))), 3)
+        lengths = Counter(hops.tolist())
+        wire_bytes = sum(count * sizes.wire_bytes(length) for length, count in lengths.items())
+        return cls(len(hops), int(hops.sum()), wire_bytes, len(rounds), seconds)
+
+
+@dataclass(frozen=True)
+class Cost:
+    """Of the diagnosis, follow-ups included. `hops` sums the probes' walks, once each.
+
+    `effort` counts every packet, and `baseline` is the same for what was measured beforehand.
+    """
+
+    probes: int
+    packets: int
+    hops: int
+    longest_walk: int
+    follow_up_probes: int
+    follow_up_rounds: int
+    effort: Effort = field(default_factory=Effort)
+    baseline: Effort = field(default_factory=Effort)
+
+    def flat(self) -> dict[str, float]:
+        """As columns of a table."""
+        counts = {name: value for name, value in vars(self).items() if isinstance(value, int)}
+        effort = {"packet_hops": self.effort.hops, "bytes": self.effort.bytes}
+        effort |= {"rounds": self.effort.rounds}
+        before = {f"baseline_{name}": value for name, value in asdict(self.baseline).items()}
+        return {**counts, **effort, "answer_s": self.effort.seconds, **before}

@@ -1,0 +1,50 @@
+"""The paper's one round as a method on a `Network`."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import dataclass, replace
+
+from frantic.controller.baseline.model import Baseline
+from frantic.controller.diagnosis import HANDED_OVER, Diagnosis
+from frantic.controller.network.network import Network
+from frantic.controller.one_round.round import OneRound
+from frantic.controller.plans.measurements import Measurements
+from frantic.controller.plans.options import ETHERNET_HOPS
+from frantic.controller.topology.coverage import farthest_round_trip
+
+# Room for detours and bounces, when narrowing takes over on a network too wide for small probes.
+_SPARE_HOPS = 40
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class PaperMethod:
+    """With `hands_over`, narrowing follows if the round's answer is in doubt."""
+
+    round: OneRound
+    hands_over: bool
+
+    def narrowing_hops(self, cap: int) -> int:
+        """The hop cap for narrowing, whose probes should stay small."""
+        plan = self.round.plan
+        wide = farthest_round_trip(plan.topology, plan.monitors) + _SPARE_HOPS
+        return min(cap, max(ETHERNET_HOPS, wide))
+
+    def take_baseline(self, network: Network) -> Baseline:
+        """Measure the quiet epoch; and each link, if narrowing may follow."""
+        self.round = replace(self.round, quiet=self._epoch(network, "quiet"))
+        return network.take_baseline() if self.hands_over else Baseline.empty(network.ends)
+
+    def __call__(self, network: Network, baseline: Baseline) -> Diagnosis:
+        first = self.round if self.round.quiet else self.round.against(baseline)
+        first = replace(first, busy=self._epoch(network, "busy"))
+        if not self.hands_over or first.settled:
+            return first.diagnosis
+        log.info("Handing over to narrowing. %s", first.diagnosis.reason)
+        return replace(network.diagnose(baseline), method=HANDED_OVER)
+
+    def _epoch(self, network: Network, name: str) -> Measurements:
+        title = f"Measuring the {name} epoch with {len(self.round.plan.probes)} probes"
+        return network.measure(self.round.batch, title)

@@ -1,0 +1,67 @@
+"""Saved measurements, judged again. That gives the live answer, since it saw nothing else."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from frantic.controller.diagnosis import HANDED_OVER, Diagnosis
+from frantic.controller.narrowing.assessment import Assessment
+from frantic.controller.narrowing.evidence import Evidence
+from frantic.controller.narrowing.judge import judge
+from frantic.controller.one_round.round import OneRound
+from frantic.controller.plans.measurements import SENT, Measurements
+from frantic.controller.plans.options import RESOLUTION_MS
+from frantic.controller.plans.plan import Plan
+from frantic.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def evidence_of(plan: Plan, busy: Measurements, last_round: int | None = None) -> Evidence:
+    """The rounds of narrowing in a saved plan, up to `last_round`."""
+    assert plan.narrowing
+    numbers = np.array([probe.round for probe in plan.probes])
+    if np.any(np.diff(numbers) < 0) or not numbers.any():
+        raise InputError("the plan's rounds are missing or out of order")
+    first, end = np.searchsorted(numbers, [0, last_round or numbers[-1]], "right").tolist()
+    packets = busy.only(first, end)
+    if np.isnan(packets.sent_s).any():
+        raise InputError(f"this plan was made by narrowing, which needs the column {SENT} too")
+    narrowed = Plan(plan.topology, "link", plan.probes[first:end])
+    if np.isnan(narrowed.healthy_ms(plan.narrowing.baseline)).any():
+        raise InputError("a probe of the plan crosses a link that has no baseline")
+    return Evidence.start(plan.topology, *plan.narrowing).plus(narrowed, packets)
+
+
+def decode(
+    plan: Plan,
+    busy: pd.DataFrame,
+    baseline: pd.DataFrame | None = None,
+    *,
+    resolution_ms: float = RESOLUTION_MS,
+) -> Diagnosis:
+    """Find the congested items from the delays of a plan's probes.
+
+    `busy` and `baseline` have the columns ``probe`` and ``delay_ms``, and a row for each packet;
+    NaN is a lost packet. Without a `baseline`, healthy delay is zero. The status is ``ok`` only
+    if a delay of `resolution_ms` could not have hidden in the noise. A plan that was made by
+    narrowing holds its own baseline and resolution.
+
+    >>> import networkx as nx, pandas as pd
+    >>> from frantic.controller import make_plan
+    >>> plan = make_plan(nx.petersen_graph(), k=1)
+    >>> delays = [7.0 * (probe.links == 4).sum() for probe in plan.probes]
+    >>> diagnosis = decode(plan, pd.DataFrame({"probe": list(plan.index), "delay_ms": delays}))
+    >>> diagnosis.status, [(found.item, found.delay_ms) for found in diagnosis.estimates]
+    ('ok', [(4, 7.0)])
+    """
+    now = Measurements.of(plan, busy)
+    if plan.narrowing:
+        diagnosis = judge(Assessment(evidence_of(plan, now)))
+        return diagnosis if plan.probes[0].round else replace(diagnosis, method=HANDED_OVER)
+    quiet = None if baseline is None else Measurements.of(plan, baseline)
+    return OneRound(plan, resolution_ms=resolution_ms, quiet=quiet, busy=now).diagnosis

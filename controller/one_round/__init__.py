@@ -1,0 +1,1 @@
+"""The paper's method: plan path pairs beforehand, send them once, and decode."""

@@ -1,0 +1,187 @@
+"""From measurements to a diagnosis: peel, fit on all rows, then judge the fit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import stdtrit
+
+from frantic.controller.arrays import Ints
+from frantic.controller.baseline.model import LINK_DRIFT_SIGMAS
+from frantic.controller.diagnosis import Diagnosis, Estimate, PeelingStep
+from frantic.controller.one_round.decoding import significance
+from frantic.controller.one_round.decoding.fit import Fit
+from frantic.controller.one_round.decoding.packet_statistics import Packets
+from frantic.controller.one_round.decoding.plan_peeling import peel_plan
+from frantic.controller.one_round.decoding.rows import Rows
+from frantic.controller.one_round.decoding.search import best_fit
+from frantic.controller.one_round.decoding.swings import Swings
+from frantic.controller.plans.plan import Plan
+from frantic.errors import InputError
+
+_SUSPECTS_NAMED = 5
+# Where each hop has a light queue, drifting load moves some links by a few tenths of a millisecond.
+# That is no congestion. It is assumed if the noise or the residual looks so, and is not minute.
+_DRIFT_MS, _DRIFT_SCALE, _QUIET_MS = 0.6, 1.3, 0.02
+# With fewer packets for a probe, its mean settles under one moving queue in a hundred.
+_PACKETS_FOR_MEANS = 10
+# The rows' weights are estimates too, which least squares does not allow for. Chosen by
+# simulation, as the factor that makes the intervals cover the truth 95% of the time.
+_WEIGHT_DOUBT = 1.06
+
+
+def decode_round(
+    plan: Plan, busy: Packets, baseline: Packets | None, resolution_ms: float
+) -> Diagnosis:
+    """Decode a plan that was measured in one round, as the paper does, if its delays hold still."""
+    if not resolution_ms > 0:
+        raise InputError("the resolution must be above 0 ms")
+    rows = Rows(plan, busy, baseline)
+    unobserved = plan.measured[rows.energy[plan.measured] == 0]
+    if len(unobserved):
+        return _too_much_loss(plan, rows, unobserved)
+    swings = Swings(plan, busy, baseline, resolution_ms)
+    if not len(swings.items):
+        return _solve(plan, rows, resolution_ms)
+
+    # The fastest packet sees a queue at its emptiest. Medians serve for jitter, and else means.
+    attempts = [Rows(plan, busy, baseline, medians=True)] if swings.is_jitter else []
+    if np.median(busy.returned) >= _PACKETS_FOR_MEANS:
+        attempts.append(Rows(plan, busy, baseline, swings.items))
+    for attempt in attempts:
+        diagnosis = _solve(plan, attempt, resolution_ms)
+        found = np.array([plan.item_index(estimate.item) for estimate in diagnosis.estimates], int)
+        if diagnosis.status == "ok" and not diagnosis.recovered and swings.all_pass(found):
+            return diagnosis
+    return _delays_vary(plan, rows, swings)
+
+
+def _delays_vary(plan: Plan, rows: Rows, swings: Swings) -> Diagnosis:
+    suspects = tuple(map(plan.item_id, swings.suspects.tolist()))
+    reason = "Delays vary from packet to packet, as they do in a real queue."
+    if len(suspects) <= _SUSPECTS_NAMED:
+        reason += f" The probes that vary pass {_names(plan, suspects)}."
+    reason += (
+        " One round cannot settle that: use --design adaptive, or frantic diagnose, or send many "
+        "more packets for each probe."
+    )
+    lost = int(np.count_nonzero(~rows.returned))
+    return Diagnosis("unexplained", reason, lost_probes=lost, suspects=suspects)
+
+
+def _names(plan: Plan, items: Iterable[int | str]) -> str:
+    return " or ".join(f"{plan.mode} {item} ({plan.topology.describe(item)})" for item in items)
+
+
+def _solve(plan: Plan, rows: Rows, resolution_ms: float) -> Diagnosis:
+    steps = peel_plan(plan, rows)
+    peeled = np.array([step.item for step in steps], int)
+    if plan.settings.design == "paper":
+        fit, method = Fit(rows, peeled).pruned(), "peeling"
+    else:
+        fit, method = best_fit(rows, peeled)
+    return replace(
+        _judge(plan, fit, resolution_ms),
+        lost_probes=int(np.count_nonzero(~rows.returned)),
+        method=method,
+        peeling=tuple(
+            PeelingStep(step.round, step.group, plan.item_id(step.item), round(step.value, 6))
+            for step in steps
+        ),
+    )
+
+
+def _too_much_loss(plan: Plan, rows: Rows, unobserved: Ints) -> Diagnosis:
+    lost = np.flatnonzero(~rows.returned)
+    reason = (
+        f"{len(lost)} of {len(plan.probes)} probes never returned, which leaves "
+        f"{len(unobserved)} of the {plan.mode}s unmeasured."
+    )
+    passes = (plan.counts[lost] > 0).sum(axis=0)
+    suspects = [plan.item_id(item) for item in unobserved[passes[unobserved] == len(lost)]]
+    if 0 < len(suspects) <= _SUSPECTS_NAMED:
+        reason += f" All of them pass {_names(plan, suspects)}, which may be dropping every packet."
+    items = tuple(map(plan.item_id, unobserved))
+    return Diagnosis("unexplained", reason, unobserved=items, lost_probes=len(lost))
+
+
+def _judge(plan: Plan, fit: Fit, resolution_ms: float) -> Diagnosis:
+    too_many = Diagnosis(
+        "unexplained",
+        f"No few {plan.mode}s explain the measurements. More may be congested than were planned "
+        "for (raise -k), or the measurements belong to another plan or lack their baseline.",
+    )
+    if not fit.explains:
+        return too_many
+    changes = _estimates(plan, fit)
+    # Noisier hops drift farther. What is as large as the resolution is reported whatever its cause.
+    drift_ms = min(LINK_DRIFT_SIGMAS * fit.rows.hop_deviation_ms, 0.8 * resolution_ms)
+    drift_ms = max(drift_ms, min(_DRIFT_MS, resolution_ms / 2))
+    drifting = fit.rows.hop_noise or (fit.scale > _DRIFT_SCALE and len(changes) > 1)
+    noisy = drifting and fit.rows.noise_ms * fit.scale > _QUIET_MS
+    least_ms = drift_ms if noisy and any(abs(c.delay_ms) < drift_ms for c in changes) else 0.0
+    limit_ms = significance.detection_limit_ms(fit, least_ms)
+
+    def beyond_drift(one: Fit) -> tuple[Estimate, ...]:
+        return tuple(e for e in _estimates(plan, one) if abs(e.delay_ms) >= least_ms)
+
+    changes = beyond_drift(fit)
+    diagnosis = Diagnosis(
+        "ok",
+        "The estimates explain the measurements within their noise.",
+        estimates=_slower(changes),
+        recovered=tuple(change for change in changes if change.delay_ms < 0),
+        detection_limit_ms=round(limit_ms, 6),
+        noise_ms=round(fit.scale * fit.rows.noise_ms, 6),
+    )
+    credible = significance.credible(fit)
+    # A tiny plan proves nothing, but its few explanations are still worth listing.
+    few = len(changes) <= plan.settings.k
+    others = significance.alternatives(fit) if credible or few else []
+    if least_ms:  # It does not matter which links drifted.
+        items = {change.item for change in changes}
+        others = [one for one in others if {e.item for e in beyond_drift(one)} != items]
+    if others:
+        shared = set.intersection(*({e.item for e in beyond_drift(one)} for one in others))
+        return replace(
+            diagnosis,
+            status="ambiguous",
+            reason=f"Several sets of {plan.mode}s explain the measurements equally well.",
+            estimates=tuple(found for found in diagnosis.estimates if found.item in shared),
+            candidates=tuple(_slower(beyond_drift(one)) for one in (fit, *others)),
+        )
+    # Peeling alone can stop short and leave a clear signal in what passes for noise.
+    if not credible or significance.overlooked(fit):
+        return too_many
+    if limit_ms > resolution_ms:
+        return replace(
+            diagnosis,
+            status="unexplained",
+            reason=f"Noise or loss could hide a delay of up to {limit_ms:.3g} ms. Send more "
+            f"packets for each probe, or accept that with a --resolution above {resolution_ms:g}.",
+            estimates=(),
+            recovered=(),
+        )
+    return diagnosis
+
+
+def _slower(changes: tuple[Estimate, ...]) -> tuple[Estimate, ...]:
+    return tuple(change for change in changes if change.delay_ms > 0)
+
+
+def _estimates(plan: Plan, fit: Fit) -> tuple[Estimate, ...]:
+    errors_ms = _WEIGHT_DOUBT * fit.scale * np.sqrt(fit.variances)
+    margins = stdtrit(max(fit.spare_rows, 10), 0.975) * errors_ms
+    chosen = np.flatnonzero(significance.notable(fit))
+    chosen = chosen[np.argsort(fit.columns[chosen])]
+    return tuple(
+        Estimate.around(plan.item_id(item), ms, off)
+        for item, ms, off in zip(
+            fit.columns[chosen].tolist(),
+            fit.values_ms[chosen].tolist(),
+            margins[chosen].tolist(),
+            strict=True,
+        )
+    )

@@ -1,0 +1,1 @@
+"""A user's own network: its inventory, its checks, and the watch."""

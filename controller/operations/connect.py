@@ -1,0 +1,58 @@
+"""From an inventory to a `Network`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+from frantic.controller.network.agents import Agents
+from frantic.controller.network.network import Network
+from frantic.controller.operations.inventory import Inventory, read_inventory
+from frantic.controller.plans.options import NarrowingOptions
+from frantic.controller.text.files import PathLike
+from frantic.errors import InputError
+
+
+@contextmanager
+def connect(
+    inventory: PathLike,
+    *,
+    monitors: Iterable[str] = (),
+    max_hops: int | None = None,
+    rate: float | None = None,
+) -> Iterator[Network]:
+    """The network of an inventory file. This runs its agents' commands, and ends them after.
+
+    `monitors` picks some of the inventory's, `max_hops` lowers its cap, and `rate` replaces its
+    packets a second.
+    """
+    site = restricted(read_inventory(inventory), monitors, rate)
+    with Agents(site.access) as agents:
+        yield Network(site.topology, agents, options_for(site, max_hops), ends=site.ends)
+
+
+def restricted(site: Inventory, monitors: Iterable[str], rate: float | None) -> Inventory:
+    """The inventory with only these `monitors`, if any are named, and at this `rate`."""
+    access = site.access
+    chosen = [monitors] if isinstance(monitors, str) else list(monitors)
+    for monitor in set(chosen) - set(site.monitors):
+        raise InputError(
+            f"{monitor!r} is not a monitor of the inventory: {', '.join(site.monitors)}"
+        )
+    if chosen:
+        access = replace(access, agent_commands={m: access.agent_commands[m] for m in chosen})
+    if rate is not None:
+        if not rate >= 1:
+            raise InputError("--rate must be at least 1 packet a second")
+        access = replace(access, packet_gap_s=1 / rate)
+    return replace(site, access=access)
+
+
+def options_for(site: Inventory, max_hops: int | None = None) -> NarrowingOptions:
+    if max_hops is not None and not 2 <= max_hops <= site.max_hops:
+        raise InputError(
+            f"--max-hops must be from 2 to {site.max_hops}, which is what the inventory's mtu and "
+            "max_segments_left allow"
+        )
+    return NarrowingOptions(monitors=site.monitors, max_hops=max_hops or site.max_hops)

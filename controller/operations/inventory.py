@@ -1,0 +1,208 @@
+"""An inventory file: all that frantic is told of a network that it did not build."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from ipaddress import IPv6Address
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from frantic.controller.baseline.model import End
+from frantic.controller.text.files import PathLike, write_text
+from frantic.controller.text.toml_files import toml_settings
+from frantic.controller.topology.model import Topology, suggest
+from frantic.errors import InputError
+from frantic.probes.carriers.carrier import Carrier
+from frantic.probes.carriers.srv6 import SEGMENTS_PER_HEADER, Srv6, check_compressible
+from frantic.probes.spec import Access
+
+INVENTORY_FORMAT = 1
+# Until a baseline says better, a link may take this long: a cable under an ocean.
+_HEALTHY_HOP_S = 0.08
+# Each setting's default, least and greatest value.
+_NUMBERS = {
+    "mtu": (1500, 1280, 65535),
+    "max_segments_left": (SEGMENTS_PER_HEADER - 1, 1, 255),
+    "packets_per_second": (200, 1, 1_000_000),
+    "block_bits": (32, 8, 96),
+    "csid_bits": (16, 8, 64),
+}
+
+
+@dataclass(frozen=True)
+class Inventory:
+    """`ends` has an entry for each arc's start, and so says what a link is."""
+
+    topology: Topology
+    access: Access
+    ends: tuple[End, ...]
+
+    @property
+    def monitors(self) -> tuple[str, ...]:
+        return tuple(self.access.agent_commands)
+
+    @property
+    def max_hops(self) -> int:
+        return self.access.carrier.max_hops
+
+
+def read_inventory(path: PathLike) -> Inventory:
+    """Reading runs nothing. Probing the network runs its agents' commands."""
+    with toml_settings(path, INVENTORY_FORMAT, "inventory") as settings:
+        _check_keys(settings, ["name", "compressed", "monitor", "link", *_NUMBERS])
+        numbers = {key: _number(settings, key) for key in _NUMBERS}
+        ends = [end for at, link in _entries(settings, "link") for end in _ends(link, at)]
+        _check_unique(ends)
+        nodes = [node for node, _, _ in ends]
+        links = tuple(zip(nodes[::2], nodes[1::2], strict=True))
+        topology = Topology(
+            tuple(dict.fromkeys(nodes)), links, str(settings.get("name", Path(path).stem))
+        )
+        agents = _agents(settings, topology)
+        if not isinstance(compressed := settings.get("compressed", False), bool):
+            raise InputError("'compressed' must be true or false")
+        bits = (numbers["block_bits"], numbers["csid_bits"]) if compressed else None
+        carrier = _carrier(ends, agents, bits, numbers)
+    access = Access(carrier, agents, _HEALTHY_HOP_S, packet_gap_s=1 / numbers["packets_per_second"])
+    return Inventory(topology, access, tuple(ends))
+
+
+def write_inventory(
+    topology: Topology,
+    addresses: Sequence[str],
+    agents: Mapping[str, Sequence[str]],
+    path: PathLike,
+) -> None:
+    names = [topology.describe(node) for node in topology.nodes]
+    if len(set(names)) < len(names):
+        names = list(topology.nodes)
+    tables = [
+        ("monitor", {"node": names[topology.index[node]], "agent": list(command)})
+        for node, command in agents.items()
+    ]
+    tables += [
+        (
+            "link",
+            {"ends": [names[a], names[b]], "addresses": [addresses[2 * i + 1], addresses[2 * i]]},
+        )
+        for i, (a, b) in enumerate(topology.ends.tolist())
+    ]
+    entries = (f"\n[[{kind}]]\n{tomli_w.dumps(fields)}" for kind, fields in tables)
+    write_text(path, [f"format = {INVENTORY_FORMAT}\n", *entries])
+
+
+def _carrier(
+    ends: list[End],
+    agents: Collection[str],
+    bits: tuple[int, int] | None,
+    numbers: Mapping[str, int],
+) -> Carrier:
+    addresses = [ends[arc ^ 1][1] for arc in range(len(ends))]
+    sids = {arc: sid for arc, (_, _, sid) in enumerate(ends) if sid}
+    degrees = Counter(node for node, _, _ in ends)
+    for arc, (node, address, sid) in enumerate(ends):
+        where = f"'link.ends' (entry {arc // 2 + 1})"
+        if not (sid or addresses[arc]):
+            raise InputError(
+                f"{where}: to leave {node!r} by this link, give its SID or both addresses"
+            )
+        if node in agents and not (address and addresses[arc]):
+            raise InputError(f"{where}: a link at a monitor needs both addresses, even beside SIDs")
+        if bits:
+            try:
+                check_compressible(sid, sids.get(0, ""), *bits)
+            except InputError as error:
+                raise InputError(f"{where}: {error}") from None
+    forks = {arc for arc, (node, _, _) in enumerate(ends) if node in agents and degrees[node] > 1}
+    return Srv6(addresses, sids, forks, bits, numbers["mtu"], numbers["max_segments_left"])
+
+
+def _ends(link: Mapping[str, Any], entry: int) -> list[End]:
+    _check_keys(link, ["ends", "addresses", "sids"], "link.", entry)
+    pairs = []
+    for key in ("ends", "addresses", "sids"):
+        where, pair = (
+            f"'link.{key}' (entry {entry})",
+            link.get(key, None if key == "ends" else ["", ""]),
+        )
+        if not (
+            isinstance(pair, list) and len(pair) == 2 and all(type(x) in (str, int) for x in pair)
+        ):
+            raise InputError(f"{where} must be a list of two, one for each end")
+        if key == "ends" and ("" in pair or str(pair[0]) == str(pair[1])):
+            raise InputError(f"{where} must name two different nodes")
+        pairs.append([str(x) if key == "ends" else _address(str(x), where) for x in pair])
+    return list(zip(*pairs, strict=True))
+
+
+def _address(text: str, where: str) -> str:
+    if not text:
+        return ""
+    try:
+        address = IPv6Address(text.strip().partition("/")[0])
+    except ValueError:
+        raise InputError(f"{where}: {text!r} is not an IPv6 address") from None
+    local = address.is_link_local or address.is_loopback or address.scope_id
+    if local or address.is_multicast or address.is_unspecified or address.ipv4_mapped:
+        raise InputError(
+            f"{where}: {text} cannot be a segment; give a global or unique local address"
+        )
+    return str(address)
+
+
+def _check_unique(ends: list[End]) -> None:
+    """A SID may be local to its router, but an address must say which interface is meant."""
+    seen: set[object] = set()
+    for arc, (node, address, sid) in enumerate(ends):
+        for key, value, mark in (("addresses", address, address), ("sids", sid, (node, sid))):
+            if value and mark in seen:
+                raise InputError(f"'link.{key}' (entry {arc // 2 + 1}): {value} is used twice")
+            seen.add(mark)
+
+
+def _agents(settings: Mapping[str, Any], topology: Topology) -> dict[str, list[str]]:
+    agents: dict[str, list[str]] = {}
+    for entry, monitor in _entries(settings, "monitor"):
+        _check_keys(monitor, ["node", "agent"], "monitor.", entry)
+        node, command = str(monitor.get("node", "")), monitor.get("agent")
+        if node not in topology.index or node in agents:
+            fault = "is a monitor twice" if node in agents else "is at the end of no link"
+            hint = "" if node in agents else suggest(node, topology.nodes)
+            raise InputError(f"'monitor.node' (entry {entry}): {node!r} {fault}.{hint}")
+        words = command if isinstance(command, list) else []
+        if not words or not all(isinstance(word, str) and "\0" not in word for word in words):
+            raise InputError(
+                f"'monitor.agent' (entry {entry}) must be a list of arguments, such as "
+                '["ssh", "probe-a", "frantic", "agent"]'
+            )
+        agents[node] = words
+    return agents
+
+
+def _entries(settings: Mapping[str, Any], kind: str) -> list[tuple[int, Mapping[str, Any]]]:
+    entries = settings.get(kind)
+    if not (entries and isinstance(entries, list) and all(isinstance(e, dict) for e in entries)):
+        raise InputError(f"an inventory needs at least one [[{kind}]] table")
+    return list(enumerate(entries, 1))
+
+
+def _check_keys(
+    table: Mapping[str, Any], known: list[str], prefix: str = "", entry: int = 0
+) -> None:
+    for key in sorted(table.keys() - set(known)):
+        where = f" (entry {entry})" if entry else ""
+        hint = " It belongs above the first table." if key in _NUMBERS else suggest(key, known)
+        raise InputError(f"unknown key {prefix + key!r}{where}.{hint}")
+
+
+def _number(settings: Mapping[str, Any], key: str) -> int:
+    default, least, most = _NUMBERS[key]
+    if type(value := settings.get(key, default)) is not int or not least <= value <= most:
+        raise InputError(
+            f"{key!r} must be a whole number from {least:,} to {most:,}, not {value!r}"
+        )
+    return value

@@ -1,0 +1,1 @@
+"""The values that all methods share: probes, plans, batches and measurements."""

@@ -1,0 +1,134 @@
+"""Measurements: a table with a row for each packet, ``probe`` and ``delay_ms``. NaN is a loss."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from frantic.controller.arrays import Floats, Ints
+from frantic.controller.plans.plan import Plan
+from frantic.controller.text.files import PathLike, read_text, reading, write_text
+from frantic.controller.text.tables import (
+    LOST,
+    as_text,
+    column_name,
+    find_header,
+    read_numbers,
+)
+from frantic.controller.text.units import number
+from frantic.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+COLUMNS = ["probe", "delay_ms"]
+
+SENT = "sent_s"
+MAX_DELAY_MS = 1e9
+
+
+class Measurements(NamedTuple):
+    """The same as arrays: each packet's probe by its place in a plan, when it left, its delay."""
+
+    probe: Ints
+    sent_s: Floats
+    delay_ms: Floats
+
+    @classmethod
+    def none(cls) -> Measurements:
+        return cls(np.zeros(0, int), np.zeros(0), np.zeros(0))
+
+    @classmethod
+    def of(cls, plan: Plan, table: pd.DataFrame) -> Measurements:
+        """Check a table against its plan. Times are NaN if it has none."""
+        if not set(COLUMNS) <= set(getattr(table, "columns", ())):
+            raise InputError("measurements must be a table with the columns probe and delay_ms")
+        names = table["probe"].tolist()
+        probes = np.array([plan.index.get(str(name), -1) for name in names], int)
+        if (probes < 0).any():
+            raise InputError(
+                f"probe {names[np.argmin(probes)]!r} is not in the plan; "
+                "were these measurements taken with another plan?"
+            )
+        try:
+            delays = table["delay_ms"].to_numpy(float, na_value=np.nan)
+        except (TypeError, ValueError):
+            bad = next((x for x in table["delay_ms"].dropna() if number(x) is None), "")
+            raise InputError(f"the delay {bad!r} is not a number") from None
+        if (np.abs(delays) > MAX_DELAY_MS).any():
+            raise InputError(f"a delay is beyond {MAX_DELAY_MS:g} ms; is the unit right?")
+        timed = SENT in table and table[SENT].dtype.kind in "fi"
+        return cls(probes, table[SENT].to_numpy(float) if timed else np.nan * delays, delays)
+
+    def then(self, later: Measurements, probes_before: int = 0) -> Measurements:
+        """These and `later` ones, whose plan follows this many probes."""
+        return Measurements(
+            np.concatenate([self.probe, later.probe + probes_before]),
+            np.concatenate([self.sent_s, later.sent_s]),
+            np.concatenate([self.delay_ms, later.delay_ms]),
+        )
+
+    def only(self, first: int, end: int) -> Measurements:
+        """The packets of the probes from `first` up to `end`, which are numbered anew."""
+        kept = (self.probe >= first) & (self.probe < end)
+        return Measurements(self.probe[kept] - first, self.sent_s[kept], self.delay_ms[kept])
+
+    def table(self, plan: Plan, *, timed: bool = False) -> pd.DataFrame:
+        import pandas as pd
+
+        names = np.array(list(plan.index), object)[self.probe]
+        times = {SENT: self.sent_s} if timed else {}
+        return pd.DataFrame({"probe": names, "delay_ms": self.delay_ms, **times})
+
+
+def measurement_table(packets: Iterable[tuple[str, float | None]]) -> pd.DataFrame:
+    import pandas as pd
+
+    return pd.DataFrame(list(packets), columns=COLUMNS).astype({"delay_ms": float})
+
+
+def write_measurements(table: pd.DataFrame, path: PathLike) -> None:
+    columns = [*COLUMNS, SENT] if SENT in table else COLUMNS
+    safe = table[columns].assign(probe=[str(as_text(name)) for name in table["probe"]])
+    write_text(path, safe.to_csv(index=False, lineterminator="\n"))
+
+
+def read_measurements(path: PathLike) -> pd.DataFrame:
+    """Read a CSV file of measurements, as frantic or a spreadsheet saved it."""
+    with reading(path):
+        delimiter, header, rows = find_header(read_text(path).content, COLUMNS)
+        probe_at, delay_at = map(header.index, COLUMNS)
+        probes: list[str] = []
+        returned: dict[int, tuple[int, str]] = {}
+        times: list[tuple[int, str]] = []
+        for line, cells in rows:
+            if cells[0].startswith("#"):
+                continue
+            if len(cells) > len(header):
+                raise InputError(
+                    f"line {line} has more cells than the header. If those are decimal commas, "
+                    "separate the columns with semicolons."
+                )
+            cells += [""] * (len(header) - len(cells))  # noqa: PLW2901
+            name, delay = cells[probe_at], cells[delay_at]
+            if name.casefold() == "probe" and column_name(delay) == "delay_ms":
+                continue  # Files that were joined end to end repeat their header.
+            if not name:
+                raise InputError(f"line {line} names no probe")
+            if delay.casefold() not in LOST:
+                returned[len(probes)] = line, delay.removesuffix("ms").strip()
+            if SENT in header:
+                times.append((line, cells[header.index(SENT)]))
+            probes.append(name[1:] if name[0] == "'" and as_text(name[1:]) == name else name)
+        if not probes:
+            raise InputError("it has a header, but no measurements")
+        delays = dict(zip(returned, read_numbers(list(returned.values()), delimiter), strict=True))
+        table = measurement_table((name, delays.get(i, math.nan)) for i, name in enumerate(probes))
+        # Only narrowing needs the times, and says so if they are not there.
+        with suppress(InputError):
+            table = table.assign(**{SENT: read_numbers(times, delimiter)}) if times else table
+        return table

@@ -1,0 +1,129 @@
+"""The knobs of a plan, and the values that they may take."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from numbers import Integral, Real
+from typing import Any, Literal, TypeAlias, get_args
+
+from pydantic import ConfigDict
+
+from frantic.controller.topology.model import Mode, suggest
+from frantic.errors import InputError
+from frantic.probes.carriers.srv6 import Srv6
+
+DesignName: TypeAlias = Literal["frantic", "paper", "lean", "adaptive"]
+Sought: TypeAlias = Literal["link", "node", "both"]
+WalkStyle: TypeAlias = Literal["steiner", "naive"]
+
+MAX_WEIGHT = 64
+RESOLUTION_MS = 2.0
+ETHERNET_HOPS = Srv6((), mtu=1500).max_hops
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class PlanOptions(Mapping[str, Any]):
+    """How to plan for at most `k` congested items.
+
+    `max_weight` is the paper's M: larger gives fewer, longer probes. `rho` plans for ``rho * k``
+    items: larger gives more, shorter probes. `monitors` are node ids or labels.
+
+    It also reads as a mapping, so ``make_plan(graph, **plan.options)`` makes a plan again.
+    """
+
+    __pydantic_config__ = ConfigDict(coerce_numbers_to_str=True)
+
+    k: int
+    seed: int = 0
+    mode: Sought = "link"
+    monitors: tuple[str, ...] = ()
+    design: DesignName = "frantic"
+    walks: WalkStyle = "steiner"
+    max_hops: int = 1500
+    max_weight: int = 4
+    rho: float = 1.0
+    decompose: bool = False
+
+    def __post_init__(self) -> None:
+        for name, kind in (("mode", Sought), ("design", DesignName), ("walks", WalkStyle)):
+            if (value := getattr(self, name)) not in get_args(kind):
+                raise InputError(f"{name} must be {' or '.join(get_args(kind))}, not {value!r}")
+        for name, least in (("k", 1), ("seed", 0), ("max_hops", 0), ("max_weight", 1)):
+            if not isinstance(value := getattr(self, name), Integral) or int(value) < least:
+                raise InputError(f"{name} must be a whole number from {least} up, not {value!r}")
+            object.__setattr__(self, name, int(value))  # numpy's integers do not go into JSON.
+        if self.max_weight > MAX_WEIGHT:
+            raise InputError(f"the largest weight (-M) can be at most {MAX_WEIGHT}")
+        if not (isinstance(self.rho, Real) and 0 < self.rho < math.inf):
+            raise InputError(f"rho must be a number above 0, not {self.rho!r}")
+        if self.mode == "both" and self.design != "adaptive":
+            raise InputError("only --design adaptive can look for links and nodes at once")
+        if self.design == "paper" and self.max_weight == 1:
+            raise InputError(
+                "the paper's design has no distinct signatures at -M 1; use -M 2 or more"
+            )
+        names = (self.monitors,) if isinstance(self.monitors, str | int) else self.monitors
+        object.__setattr__(self, "monitors", tuple(map(str, names)))
+
+    @property
+    def item_kind(self) -> Mode:
+        """What a plan's columns are. Narrowing finds nodes by way of their links."""
+        return "node" if self.mode == "node" else "link"
+
+    def __getitem__(self, name: str) -> Any:
+        return vars(self)[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(vars(self))
+
+    def __len__(self) -> int:
+        return len(vars(self))
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> PlanOptions:
+        """Options from a mapping, passing over keys that a later release may have added."""
+        return cls(**{name: given[name] for name in cls.__dataclass_fields__ if name in given})
+
+
+@dataclass(frozen=True, kw_only=True)
+class NarrowingOptions:
+    """How to narrow. `monitors` are node ids.
+
+    A link is cleared by healthy packets at `passes` separate moments. `min_loss` is the least loss
+    to look for, and `budget` the most packets to send; None leaves each to frantic. `suspects` are
+    links to examine first. With `directions` off, no cycles are sent. A link is down once it
+    has lost `down_after` packets in a row, which one that loses 70% does once in 100,000 times.
+    """
+
+    monitors: tuple[str, ...]
+    mode: Sought = "link"
+    max_hops: int = ETHERNET_HOPS
+    resolution_ms: float = RESOLUTION_MS
+    min_loss: float | None = None
+    passes: int = 16
+    budget: int | None = None
+    directions: bool = True
+    suspects: tuple[int, ...] = ()
+    seed: int = 0
+    down_after: int = 32
+
+    def __post_init__(self) -> None:
+        if not self.resolution_ms > 0:
+            raise InputError("the resolution must be above 0 ms")
+        if self.min_loss is not None and not 0.01 <= self.min_loss <= 1:
+            raise InputError("the least loss to look for must be from 1% to 100%")
+        if (
+            self.mode not in get_args(Sought)
+            or min(self.passes, self.down_after) < 1
+            or not self.monitors
+        ):
+            raise InputError("narrowing needs a mode, a monitor and at least one pass")
+        object.__setattr__(self, "monitors", tuple(map(str, self.monitors)))
+        object.__setattr__(self, "suspects", tuple(map(int, self.suspects)))
+
+    def changed(self, settings: Mapping[str, Any]) -> NarrowingOptions:
+        for name in settings.keys() - vars(self).keys():
+            raise InputError(f"unknown setting {name!r}.{suggest(name, vars(self))}")
+        return replace(self, **settings)

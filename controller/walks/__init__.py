@@ -1,0 +1,1 @@
+"""Closed walks from the monitors, and the routes that they follow."""

@@ -1,0 +1,104 @@
+"""Routes from the monitors to every link, at costs that steer them round bad links."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from frantic.controller.arrays import Bools, Floats, Ints
+from frantic.controller.topology.graph import Graph
+from frantic.controller.walks.walk import Walk
+
+
+class Routes:
+    """A forest of cheapest paths. `costs` has an entry for each link; infinity forbids it.
+
+    For each node: the link `via` which it is reached from its `parent`, its `depth` in hops, and
+    its monitor, the `root`. For each link: the `near` end, from which it is approached.
+    """
+
+    def __init__(self, graph: Graph, monitors: Ints, costs: Floats) -> None:
+        self.graph = graph
+        total, arrival = graph.cheapest_paths(monitors, costs)
+        self.reached = np.isfinite(total)
+        self.via = arrival // 2
+        self.parent = np.where(arrival < 0, np.arange(graph.size), graph.ends.take(arrival))
+        # Pointer jumping: the ancestors 1, 2, 4... hops up. Monitors are their own parents.
+        self._jumps = [self.parent]
+        while np.any((higher := self._jumps[-1][self._jumps[-1]]) != self._jumps[-1]):
+            self._jumps.append(higher)
+        self.root = self._jumps[-1]
+        self.depth = self.along(np.ones(len(costs))).astype(int)
+
+        first, second = graph.ends.T
+        self.near = np.where(total[first] <= total[second], first, second)
+        self.far = first ^ second ^ self.near
+        self.in_tree: Bools = self.via[self.far] == np.arange(len(costs))
+        self._paths: dict[int, list[int]] = {}
+
+    def along(self, values: Floats | Bools) -> Floats:
+        """For each node, the sum of these links' values on its path."""
+        sums = np.where(self.via < 0, 0.0, values[self.via])
+        for jump in self._jumps:
+            sums = sums + sums[jump]
+        return sums
+
+    def last_past(self, links: Bools) -> Ints:
+        """For each node, the node just past the last of these links on its path; or its monitor."""
+        gates: Ints = np.where(
+            (self.via >= 0) & links[self.via], np.arange(self.graph.size), self.parent
+        )
+        for _ in self._jumps:
+            gates = gates[gates]
+        return gates
+
+    def spare_hops(self, max_hops: int) -> Ints:
+        """For each link, the hops that the cap leaves at its near end; 0 if there is no way."""
+        spare = max_hops - 2 * self.depth[self.near]
+        return np.asarray(spare * self.reached[self.near])
+
+    @cached_property
+    def link_order(self) -> Ints:
+        """A rank for each link, by which a depth-first tour of the forest meets them."""
+        size = self.graph.size
+        above = np.where(self.via < 0, size, self.parent)
+        reached = np.flatnonzero(self.reached)
+        tree = sparse.csr_array((np.ones(len(reached)), (above[reached], reached)), (size + 1,) * 2)
+        order = csgraph.depth_first_order(tree, size, return_predecessors=False)
+        rank = np.zeros(size + 1, int)
+        rank[order] = np.arange(len(order))
+        return np.asarray(np.where(self.in_tree, 2 * rank[self.far], 2 * rank[self.near] + 1))
+
+    def path(self, node: int) -> list[int]:
+        """The links from a node's monitor to it."""
+        if node not in self._paths:
+            links, here = [], node
+            while here not in self._paths and (link := self.via.item(here)) >= 0:
+                links.append(link)
+                here = self.parent.item(here)
+            self._paths[node] = self._paths.get(here, []) + links[::-1]
+        return self._paths[node]
+
+    def round_trip(self, node: int, then: list[int] | None = None) -> Walk:
+        """To a node, on over the closed walk `then` if there is one, and back."""
+        path = self.path(node)
+        return Walk(self.root.item(node), np.array(path + (then or []) + path[::-1], np.int32))
+
+    def bounce(self, link: int, weight: int = 1) -> Walk:
+        """To a link, `weight` times to and fro over it, and back."""
+        return self.round_trip(self.near.item(link), [link] * (2 * weight))
+
+    def cycle(self, link: int) -> Walk:
+        """Over a link once, forward. Its ends' paths must share a monitor and not use the link."""
+        first, second = self.graph.ends[link].tolist()
+        links = [*self.path(first), link, *self.path(second)[::-1]]
+        return Walk(self.root.item(first), np.array(links, np.int32))
+
+    def has_cycle(self, max_hops: int) -> Bools:
+        """For each link, whether `cycle` gives a walk within the cap."""
+        near, far = self.near, self.far
+        short = self.depth[near] + self.depth[far] < max_hops
+        return np.asarray(short & ~self.in_tree & (self.root[near] == self.root[far]))

@@ -1,0 +1,47 @@
+"""Does a link delay packets by what it was told to? Measured with real packets, link by link."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import replace
+
+import pandas as pd
+
+from frantic.controller.network.agents import Agents
+from frantic.controller.plans.batch import Batch
+from frantic.controller.plans.options import PlanOptions
+from frantic.controller.topology.generators import generate
+from frantic.experiments.rivals.one_round import plan_per_link
+from frantic.testbed.conditions import Impairment, both_ways
+from frantic.testbed.engine import EngineName
+from frantic.testbed.mininet_backend import MininetNetwork
+
+DELAYS_MS = (1.0, 2.0, 5.0, 10.0, 20.0, 50.0)
+# Spread over a second or so, a short burst of other work cannot move the medians.
+_GAP_S = 2.5e-3
+
+
+def measure_fidelity(
+    engine: EngineName, delays_ms: Sequence[float] = DELAYS_MS, packets: int = 41
+) -> pd.DataFrame:
+    """Give each link of a star one of the delays, and time round trips over it from the centre.
+
+    Observed is half the median round trip, less the same with no delay set. It is `faithful`
+    within 1% + 50 µs.
+    """
+    topology = generate(f"star:{len(delays_ms)}")
+    plan = plan_per_link(topology, PlanOptions(k=1, monitors=("0",)))
+    medians = []
+    with (
+        closing(MininetNetwork(topology, {}, engine)) as network,
+        Agents(replace(network.access, hop_gap_s=_GAP_S)) as agents,
+    ):
+        for arcs in ({}, both_ways(map(Impairment, delays_ms))):
+            network.apply(arcs)
+            (measured,) = agents.send(Batch(plan, repeats=packets), lambda *_: None)
+            by_probe = measured.table(plan).groupby("probe")
+            medians.append(by_probe["delay_ms"].median()[list(plan.index)].to_numpy())
+    table = pd.DataFrame({"set_ms": delays_ms, "observed_ms": (medians[1] - medians[0]) / 2})
+    error_ms = table["observed_ms"] - table["set_ms"]
+    return table.assign(error_ms=error_ms, faithful=error_ms.abs() <= 0.01 * table["set_ms"] + 0.05)

@@ -1,0 +1,167 @@
+"""A run's folder, and the promise that an earlier run in it is not overwritten unasked."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+import secrets
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import asdict
+from pathlib import Path
+
+import pandas as pd
+
+from frantic.controller.diagnosis import DIAGNOSIS_FORMAT, Diagnosis
+from frantic.controller.network.cost import Cost
+from frantic.controller.network.record import Record
+from frantic.controller.plans.file import read_plan, write_plan
+from frantic.controller.plans.measurements import (
+    Measurements,
+    read_measurements,
+    write_measurements,
+)
+from frantic.controller.text.files import PathLike, make_folder, write_text
+from frantic.controller.text.locks import exclusive
+from frantic.controller.text.stored import checked, stored
+from frantic.controller.topology.readers import node_link
+from frantic.errors import InputError, RunError
+from frantic.experiments.report.findings import Findings
+from frantic.experiments.report.page import render_report
+from frantic.experiments.scenarios.file import read_scenario, write_scenario
+from frantic.experiments.scenarios.recordings import read_queues, write_queues
+from frantic.experiments.scenarios.scenario import Scenario
+from frantic.experiments.scoring.result import Result, read_result, write_result
+from frantic.testbed.queues import Trace
+
+PLAN, RESULT, REPORT = "plan.json", "result.json", "report.html"
+SCENARIO, TOPOLOGY, PCAP = "scenario.toml", "topology.json", "probes.pcap"
+QUIET, BUSY = "quiet.csv", "busy.csv"
+QUEUES, DIAGNOSIS = "queues.csv", "diagnosis.json"
+_FILES = (RESULT, REPORT, PLAN, SCENARIO, TOPOLOGY, PCAP, QUIET, BUSY, QUEUES, DIAGNOSIS)
+
+
+class RunFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        # A capture is streamed, so it goes by another name until the run has something to keep.
+        self.capture = path / f".{PCAP}.part"
+
+    @contextmanager
+    def keeping(self, record: Record, scenario: Scenario | None = None) -> Iterator[None]:
+        """Save what is measured in this block, even if that is cut short."""
+        try:
+            yield
+        except (RunError, KeyboardInterrupt) as error:
+            if not record.packets:
+                raise
+            self._save_measurements(record, scenario)
+            raise type(error)(
+                f"{error}\nThe measurements so far are in {self.path}".strip()
+            ) from None
+        self._save_measurements(record, scenario)
+
+    def _save_measurements(self, record: Record, scenario: Scenario | None) -> None:
+        for name in _FILES:
+            (self.path / name).unlink(missing_ok=True)
+        if saved := record.saved():
+            plan, busy = saved
+            write_plan(plan, self.path / PLAN)
+            if len(busy.probe):
+                write_measurements(busy.table(plan, timed=bool(plan.narrowing)), self.path / BUSY)
+        if quiet := record.quiet:
+            table = pd.concat(packets.table(plan) for plan, packets in quiet)
+            write_measurements(table, self.path / QUIET)
+        # With its own copy of the topology, the folder can be moved and still repeats the run.
+        write_text(self.path / TOPOLOGY, json.dumps(node_link.to_json(record.topology)))
+        if scenario:
+            queues = [
+                q if q == "model" else str(Path(q).absolute()) for q in scenario.traffic.queues
+            ]
+            portable = scenario.changed({"topology": TOPOLOGY, "traffic.queues": queues})
+            if scenario.rival and Path(scenario.rival.method.rpartition(":")[0]).is_file():
+                method = str(Path(scenario.rival.method).absolute())
+                portable = portable.changed({"rival.method": method})
+            write_scenario(
+                portable.model_copy(update={"topology_format": None}), self.path / SCENARIO
+            )
+        if self.capture.exists():
+            self.capture.replace(self.path / PCAP)
+
+    def save_result(self, record: Record, result: Result, queues: Mapping[int, Trace]) -> None:
+        write_result(result, self.path / RESULT)
+        if queues:
+            write_queues(queues, self.path / QUEUES)
+        self._report(record, Findings(result.diagnosis, result.cost, result, queues))
+
+    def save_diagnosis(self, record: Record, diagnosis: Diagnosis) -> None:
+        """For a network whose truth nobody knows."""
+        cost = record.cost
+        fields = {**diagnosis.to_json(), "cost": asdict(cost)}
+        write_text(self.path / DIAGNOSIS, json.dumps(fields, indent=1) + "\n")
+        self._report(record, Findings(diagnosis, cost))
+
+    def _report(self, record: Record, findings: Findings) -> None:
+        if saved := record.saved():
+            write_text(self.path / REPORT, render_report(*saved, findings))
+
+    def remake_report(self) -> Path:
+        findings, plan = self._findings(), read_plan(self.path / PLAN)
+        if (findings.cost.probes, findings.cost.hops) != (len(plan.probes), plan.hops.sum()):
+            raise InputError(f"the result and {PLAN} in {self.path} are not from the same run")
+        busy = Measurements.none()
+        if plan.narrowing:
+            busy = Measurements.of(plan, read_measurements(self.path / BUSY))
+        write_text(self.path / REPORT, render_report(plan, busy, findings))
+        return self.path / REPORT
+
+    def scenario(self) -> Scenario | None:
+        """That of the run, if the folder holds one."""
+        return read_scenario(self.path / SCENARIO) if (self.path / SCENARIO).exists() else None
+
+    def _findings(self) -> Findings:
+        if not (path := self.path / DIAGNOSIS).exists():
+            result = read_result(self.path / RESULT)
+            return Findings(result.diagnosis, result.cost, result, self._queues())
+        with stored(path, DIAGNOSIS_FORMAT, "diagnosis") as data:
+            cost = checked(Cost, data.get("cost", {}), "diagnosis")
+            return Findings(checked(Diagnosis, data, "diagnosis"), cost)
+
+    def _queues(self) -> dict[int, Trace]:
+        path = self.path / QUEUES
+        traces = read_queues(path) if path.exists() else {}
+        return {int(link): trace for link, trace in traces.items() if link.isdecimal()}
+
+
+@contextmanager
+def claim(path: PathLike, *, overwrite: bool) -> Iterator[RunFolder]:
+    """Hold a folder for one run. If we made it and nothing was saved, it goes again."""
+    folder = RunFolder(Path(path))
+    existed = folder.path.exists()
+    if existed and not folder.path.is_dir():
+        raise InputError(f"{folder.path} is a file, and a run needs a folder")
+    make_folder(folder.path)
+    if not os.access(folder.path, os.W_OK):
+        raise RunError(f"cannot write in {folder.path}; choose another folder with --out")
+    with exclusive(folder.path):
+        held = [name for name in _FILES if (folder.path / name).exists()]
+        if held and not overwrite:
+            raise InputError(
+                f"{folder.path} already holds {held[0]}. Choose another --out, or add --force to "
+                "replace what is there."
+            )
+        try:
+            yield folder
+        finally:
+            folder.capture.unlink(missing_ok=True)
+            if not existed:
+                with suppress(OSError):
+                    folder.path.rmdir()
+
+
+def fresh_name(topology_name: str) -> Path:
+    """A folder under runs/ that no other run has, or is about to make."""
+    stem = re.sub(r"[^A-Za-z0-9]+", "-", topology_name.rpartition("/")[2]).strip("-")[:40] or "run"
+    return Path("runs", f"{stem}-{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}")

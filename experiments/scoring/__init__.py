@@ -1,0 +1,1 @@
+"""What comes out of an experiment: the diagnosis beside the truth."""

@@ -1,0 +1,1 @@
+"""How a walk becomes a packet. Nothing outside this folder knows what a header is."""
