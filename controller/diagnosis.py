@@ -44,7 +44,8 @@ class Estimate:
     """The extra delay of one crossing of `item` (a link's index or a node's id).
 
     A link's delay is the mean of its two directions. `ci_ms` is the 95% interval. Forward is
-    from a link's first end; where the `direction` is known, so is the delay each way.
+    from a link's first end; where the `direction` is known, so is the delay each way. `duty`
+    is the share of the time that the delay is there, and `delay_ms` the mean over all of it.
     """
 
     item: Item
@@ -53,6 +54,7 @@ class Estimate:
     direction: Direction = "unknown"
     forward_ms: float | None = None
     backward_ms: float | None = None
+    duty: float | None = None
 
     @classmethod
     def around(cls, item: int | str, delay_ms: float, margin_ms: float) -> Estimate:
@@ -61,6 +63,7 @@ class Estimate:
 
     def to_json(self, *, directed: bool = False) -> dict[str, Any]:
         entry = {**item_json(self.item), "delay_ms": self.delay_ms, "ci_ms": list(self.ci_ms)}
+        entry |= {} if self.duty is None else {"duty": self.duty}
         if not directed and self.direction == "unknown":
             return entry
         ways = {"forward_ms": self.forward_ms, "backward_ms": self.backward_ms}
@@ -78,12 +81,35 @@ class Down:
 
 @dataclass(frozen=True)
 class Lossy:
-    """A link that loses this share of round trips, with the 95% interval `ci`."""
+    """A link that loses this share of round trips, with the 95% interval `ci`.
+
+    With a `duty`, it loses everything for that share of the time. With `above_bytes`, it loses
+    only larger packets than that.
+    """
 
     link: int
     loss: float
     ci: tuple[float, float]
     direction: Direction = "unknown"
+    duty: float | None = None
+    above_bytes: int | None = None
+
+    def to_json(self) -> dict[str, Any]:
+        entry = {**asdict(self), "ci": list(self.ci)}
+        return {name: value for name, value in entry.items() if value is not None}
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The least faults that would have been seen on a `link`; or without one, on most links.
+
+    That is a `loss` of round trips; or for a `duty` of the time, an outage or a delay of `delay_ms`.
+    """
+
+    loss: float
+    duty: float
+    delay_ms: float
+    link: int | None = None
 
 
 @dataclass(frozen=True)
@@ -108,8 +134,11 @@ class Diagnosis:
     probes that never returned. A delay of `detection_limit_ms` would have been seen on any item.
 
     Narrowing also names links that are `down` or `lossy`, and would have seen a loss of
-    `loss_limit`. If it ends unexplained, it lists the slow links that it `confirmed`, those that it
-    `cleared`, and those still `open`. One round can only name `suspects` for a moving queue.
+    `loss_limit`, or that delay or an outage for `duty_limit` of the time, in packets of up to
+    `size_limit_bytes`, but for a `miss_chance`. Those hold on every link observed: on all but the
+    `weaker` ones, so do the `usual_limits`. If it ends unexplained, it lists the slow links that it
+    `confirmed`, those that it `cleared`, and those still `open`.
+    One round can only name `suspects` for a moving queue.
     """
 
     status: Status
@@ -130,6 +159,11 @@ class Diagnosis:
     cleared: tuple[int, ...] = ()
     open: tuple[int, ...] = ()
     suspects: tuple[_Listed, ...] = ()
+    duty_limit: float | None = None
+    usual_limits: Limits | None = None
+    weaker: tuple[Limits, ...] = ()
+    size_limit_bytes: int | None = None
+    miss_chance: float | None = None
 
     def table(self, topology: Topology | None = None) -> pd.DataFrame:
         """The estimates, one to a row; with a `topology`, in the nodes' own names too."""
@@ -159,12 +193,17 @@ class Diagnosis:
                 i if self.method == NARROWING else item_json(i) for i in self.unobserved
             ],
             "down": [{**asdict(down), "hides": list(down.hides)} for down in self.down],
-            "lossy": [{**asdict(lossy), "ci": list(lossy.ci)} for lossy in self.lossy],
+            "lossy": [lossy.to_json() for lossy in self.lossy],
             "confirmed": listed(self.confirmed),
             "cleared": list(self.cleared),
             "open": list(self.open),
             "suspects": list(map(item_json, self.suspects)),
             "loss_limit": self.loss_limit,
+            "duty_limit": self.duty_limit,
+            "usual_limits": self.usual_limits and asdict(self.usual_limits),
+            "weaker": list(map(asdict, self.weaker)),
+            "size_limit_bytes": self.size_limit_bytes,
+            "miss_chance": self.miss_chance,
             "detection_limit_ms": self.detection_limit_ms,
             "noise_ms": self.noise_ms,
             "lost_probes": self.lost_probes,

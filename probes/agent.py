@@ -86,7 +86,7 @@ class Agent:
 
             self._wait(min(next_expiry, next_send if waiting else math.inf))
             now = time.monotonic()
-            for payload, received_ns in self._sockets.receive():
+            for payload, received_ns, hop_limit in self._sockets.receive():
                 if flight := flights.pop(packet.read_tag(payload) or 0, None):
                     if (
                         abs(_clock_offset_ns() - flight.offset_ns) > _STEP_NS
@@ -97,7 +97,8 @@ class Agent:
                     took_s = (received_ns - flight.sent_ns) / 1e9
                     name = flight.spec.id
                     patience_s[name] = min(patience_s[name], _PATIENCE * took_s + _GRACE_S)
-                    yield Timestamps(name, flight.sent_ns, received_ns)
+                    routers = packet.routers_passed(flight.spec.segments, hop_limit)
+                    yield Timestamps(name, flight.sent_ns, received_ns, routers)
             if now >= next_expiry:
                 next_expiry = now + _EXPIRY_CHECK_S
                 for tag, flight in list(flights.items()):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import socket
 import struct
+import sys
 from collections.abc import Iterator
 
 from frantic.errors import RunError
@@ -14,6 +15,7 @@ _SOFTWARE, _TX_SCHED, _OPT_TSONLY = 1 << 4, 1 << 8, 1 << 11
 _TIMESPEC = struct.Struct("@ll")
 _BUFFER_BYTES = 1 << 22
 _CONTROL_BYTES = 512
+_HOP_LIMIT = [socket.IPPROTO_IPV6, 52]  # IPV6_HOPLIMIT
 
 
 class ProbeSockets:
@@ -29,6 +31,7 @@ class ProbeSockets:
         self._in = socket.socket(socket.AF_INET6, socket.SOCK_DGRAM)
         self._in.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
         self._in.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER_BYTES)
+        self._in.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_RECVHOPLIMIT, 1)
         self._in.setblocking(False)
         self._in.bind(("::", 0))
         self.port: int = self._in.getsockname()[1]
@@ -44,16 +47,18 @@ class ProbeSockets:
             self._out.sendto(packet, (first_hop, 0))
         except OSError:
             return None
-        for _, sent_ns in _stamped(self._out, _SO_TIMESTAMPING, socket.MSG_ERRQUEUE):
+        for _, sent_ns, _ in _stamped(self._out, _SO_TIMESTAMPING, socket.MSG_ERRQUEUE):
             return sent_ns
         return None
 
-    def receive(self) -> Iterator[tuple[bytes, int]]:
-        """The payloads that have arrived, each with its time in ns."""
+    def receive(self) -> Iterator[tuple[bytes, int, int | None]]:
+        """The payloads that have arrived, each with its time in ns and its hop limit."""
         return _stamped(self._in, _SO_TIMESTAMPNS, 0)
 
 
-def _stamped(source: socket.socket, option: int, flags: int) -> Iterator[tuple[bytes, int]]:
+def _stamped(
+    source: socket.socket, option: int, flags: int
+) -> Iterator[tuple[bytes, int, int | None]]:
     while True:
         try:
             payload, control, _, _ = source.recvmsg(64, _CONTROL_BYTES, flags)
@@ -63,4 +68,7 @@ def _stamped(source: socket.socket, option: int, flags: int) -> Iterator[tuple[b
         if not stamps:
             raise RunError("the kernel does not timestamp packets")
         seconds, nanoseconds = _TIMESPEC.unpack_from(stamps[0])
-        yield payload, seconds * 10**9 + nanoseconds
+        limits = (
+            int.from_bytes(data, sys.byteorder) for *kind, data in control if kind == _HOP_LIMIT
+        )
+        yield payload, seconds * 10**9 + nanoseconds, next(limits, None)

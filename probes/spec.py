@@ -26,11 +26,15 @@ class ProbeSpec:
 
 @dataclass(frozen=True)
 class Timestamps:
-    """The kernel's clock when a packet left, and when it came back (None if it did not)."""
+    """The kernel's clock when a packet left, and when it came back (None if it did not).
+
+    `routers` is how many passed it on, by its hop limit; None if the agent cannot tell.
+    """
 
     id: str
     sent_ns: int
     received_ns: int | None
+    routers: int | None = None
 
     @property
     def delay_ms(self) -> float | None:
@@ -44,7 +48,8 @@ class Access:
     `agent_commands` has, for each monitor, a command that starts an agent there.
     A monitor rests for `packet_gap_s` after a packet, and for `hop_gap_s` for each of its hops.
     Without `paces_baseline`, it skips the rest for hops while it takes a baseline.
-    `healthy_hop_s` bounds the delay of a hop that is not congested.
+    `healthy_hop_s` bounds the delay of a hop that is not congested. No link carries more than
+    `max_load_mbit` of probes in any second, both directions together.
     """
 
     carrier: Carrier
@@ -53,3 +58,4 @@ class Access:
     hop_gap_s: float = 0.0
     packet_gap_s: float = 0.0
     paces_baseline: bool = True
+    max_load_mbit: float | None = None

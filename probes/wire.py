@@ -46,8 +46,9 @@ _ENCODER = json.JSONEncoder(separators=(",", ":"))
 
 def encode(message: Message) -> bytes:
     fields = {"format": WIRE_FORMAT, "type": _NAMES[type(message)], **vars(message)}
-    if fields.get("via", "") is None:
-        del fields["via"]  # Agents that know only the first fields refuse any other.
+    for later in ("via", "routers"):
+        if fields.get(later, "") is None:
+            del fields[later]  # Programs that know only the first fields may refuse any other.
     return _ENCODER.encode(fields).encode() + b"\n"
 
 
@@ -63,10 +64,10 @@ def parse(line: bytes) -> Message:
             **{name: fields[name] for name in kind.__dataclass_fields__ if name in fields}
         )
         if isinstance(message, Timestamps):
-            back = message.received_ns
-            return Timestamps(
-                str(message.id), int(message.sent_ns), back if back is None else int(back)
+            back, routers = (
+                n if n is None else int(n) for n in (message.received_ns, message.routers)
             )
+            return Timestamps(str(message.id), int(message.sent_ns), back, routers)
         return message
     except (ValueError, KeyError, TypeError, AttributeError, OverflowError):
         raise RunError(f"not a line of the agent protocol: {line[:80]!r}") from None

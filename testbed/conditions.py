@@ -14,18 +14,41 @@ Direction: TypeAlias = Literal["both", "forward", "backward"]
 
 _KM_PER_MS = 200.0  # Light in glass.
 _UNKNOWN_MS = 1.0
+# Loss that depends on size is stated for a packet that fills an Ethernet frame.
+_FULL_BYTES = 1500
 
 
 class Impairment(NamedTuple):
-    """A crossing takes `delay_ms`, give or take `jitter_ms`, or is lost with chance `loss`."""
+    """A crossing takes `delay_ms`, give or take `jitter_ms`, or is lost with chance `loss`.
+
+    It also pays for the packet's size at `rate_mbit`. It is lost if one of its bits is spoilt,
+    each with the chance `bit_errors`, or if it is larger than `mtu`. For the share `duty` of each
+    `period_s` there is a *spell*, which adds `spell_ms`, or with `spell_loss` drops all packets.
+    Zero turns each of these off.
+    """
 
     delay_ms: float = 0.0
     jitter_ms: float = 0.0
     loss: float = 0.0
+    rate_mbit: float = 0.0
+    bit_errors: float = 0.0
+    mtu: float = 0.0
+    duty: float = 0.0
+    period_s: float = 0.0
+    spell_ms: float = 0.0
+    spell_loss: float = 0.0
 
     def plus(self, other: Impairment) -> Impairment:
         loss = 1 - (1 - self.loss) * (1 - other.loss)
-        return Impairment(self.delay_ms + other.delay_ms, self.jitter_ms + other.jitter_ms, loss)
+        rest = (theirs or ours for ours, theirs in zip(self[3:], other[3:], strict=True))
+        delay_ms, jitter_ms = self.delay_ms + other.delay_ms, self.jitter_ms + other.jitter_ms
+        return Impairment(delay_ms, jitter_ms, loss, *rest)
+
+    def survival(self, size_bytes: int) -> float:
+        """The chance that a packet of this size crosses, outside a spell."""
+        if 0 < self.mtu < size_bytes:
+            return 0.0
+        return (1 - self.loss) * (1 - self.bit_errors) ** (8 * size_bytes)
 
 
 class Bottleneck(NamedTuple):
@@ -50,7 +73,8 @@ Arcs: TypeAlias = Mapping[int, Impairment]
 class Congestion:
     """An impairment of a link (by index) or a node (by id). Only links have a `direction`.
 
-    A `queue` moves: it is built by `traffic`, and the impairment's delay is its mean.
+    A `queue` moves: it is built by `traffic`, and the impairment's delay is its mean. A link that
+    is down may be `rerouted`: routing then carries its packets around it.
     """
 
     item: int | str
@@ -58,23 +82,26 @@ class Congestion:
     direction: Direction = "both"
     kind: Literal["delay", "queue", "down", "lossy"] = "delay"
     traffic: TrafficKind | None = None
+    rerouted: bool = False
 
     @property
     def round_trip_loss(self) -> float:
-        return 1 - (1 - self.impairment.loss) ** (2 if self.direction == "both" else 1)
+        how, crossings = self.impairment, 2 if self.direction == "both" else 1
+        return 1 - how.survival(_FULL_BYTES) ** crossings * (1 - how.duty * how.spell_loss)
 
     @property
     def symptom(self) -> Literal["slow", "down", "lossy"]:
         """What a diagnosis should call it."""
         if self.impairment.loss == 1:
             return "down"
-        delays = self.kind == "queue" or self.impairment.delay_ms or not self.impairment.loss
+        delays = self.kind == "queue" or self.delay_ms or not self.round_trip_loss
         return "slow" if delays else "lossy"
 
     @property
     def delay_ms(self) -> float:
-        """The delay of a crossing, averaged over both directions, as a diagnosis gives it."""
-        return self.impairment.delay_ms / (1 if self.direction == "both" else 2)
+        """The delay of a crossing, averaged over time and both directions, as in a diagnosis."""
+        how = self.impairment
+        return (how.delay_ms + how.duty * how.spell_ms) / (1 if self.direction == "both" else 2)
 
     def arcs(self, topology: Topology) -> list[int]:
         """A node delays what arrives at it, on each of its links."""

@@ -24,6 +24,7 @@ _NEXT_HEADER_AT, _ROUTING_HEADER = 20, b"\x2b"
 _TAG_BYTES, _ONES = 8, (1 << 64) - 1
 _CALIBRATION_FRAME = bytes(12) + b"\x86\xdd" + bytes(200)
 _CALIBRATION_REST_NS = 2_000_000
+_ETHERNET_BYTES = 14
 _MAX_FRAME = 1 << 16
 _MAX_DEBTS = 100_000
 
@@ -40,7 +41,7 @@ class DelayLine:
     def __init__(self, loop: int) -> None:
         self._poll = select.epoll()
         self._overhead_ns = self._calibrate(loop)
-        self._states: dict[int, tuple[int, int, float]] = {}
+        self._states: dict[int, Impairment] = {}
         self._queue: list[tuple[int, int, int, bytes]] = []
         self._arrivals = itertools.count()
         self._last_due: dict[int, int] = {}
@@ -50,9 +51,9 @@ class DelayLine:
         threading.Thread(target=self._guarded, name="delay-line", daemon=True).start()
 
     def set(self, taps: Mapping[int, Impairment]) -> None:
-        for fd, (delay_ms, jitter_ms, loss) in taps.items():
+        for fd, state in taps.items():
             new = fd not in self._states
-            self._states[fd] = round(delay_ms * 1e6), round(jitter_ms * 1e6), loss
+            self._states[fd] = state
             if new:
                 self._poll.register(fd, select.EPOLLIN)
 
@@ -104,14 +105,17 @@ class DelayLine:
             active_at = now
 
     def _admit(self, fd: int, frame: bytes, now: int) -> None:
-        delay_ns, jitter_ns, loss = self._states[fd]
-        if loss and random.random() < loss:
+        state, size = self._states[fd], len(frame) - _ETHERNET_BYTES
+        in_spell = state.duty and now / 1e9 % state.period_s < state.duty * state.period_s
+        if (in_spell and state.spell_loss) or random.random() >= state.survival(size):
             return
-        due = now + max(0, delay_ns + (jitter_ns and random.randint(-jitter_ns, jitter_ns)))
+        wait_ms = max(0.0, state.delay_ms + state.jitter_ms * random.uniform(-1, 1))
+        wait_ms += in_spell * state.spell_ms + (state.rate_mbit and size * 8e-3 / state.rate_mbit)
+        due = now + round(wait_ms * 1e6)
         if tag := _probe_tag(frame):
             debt_ns, left_at = self._debts.pop(tag, (0, 0))
             due -= self._overhead_ns + debt_ns * (now - left_at < _DEBT_EXPIRES_NS)
-        elif not jitter_ns:
+        elif not state.jitter_ms:
             due = self._last_due[fd] = max(due, self._last_due.get(fd, 0))
         heapq.heappush(self._queue, (due, next(self._arrivals), fd, frame))
 

@@ -63,11 +63,21 @@ class Emulation:
         self._impairments: Arcs = {}
         self._bottlenecks: dict[int, RunningBottleneck] = {}
         self._routes: dict[Namespace, list[str]] = {}
+        self._detours: set[tuple[int, int]] = set()
         self._arcs = {port: arc for arc, port in enumerate(self.ports)}
         self._wire()
 
-    def apply(self, arcs: Arcs, bottlenecks: Mapping[int, Bottleneck]) -> None:
-        """Give these arcs their impairments and bottlenecks, and clear all others."""
+    def apply(
+        self,
+        arcs: Arcs,
+        bottlenecks: Mapping[int, Bottleneck],
+        detours: Sequence[Sequence[int]] = (),
+    ) -> None:
+        """Give these arcs their impairments and bottlenecks, and clear all others.
+
+        A detour is an arc, and then the arcs by which routing is to carry its packets instead.
+        """
+        self._route(detours)
         for arc, running in list(self._bottlenecks.items()):
             # A bottleneck may hang below the engine's qdisc, so it is rebuilt when that changes.
             if (running.settings, self._impairments.get(arc)) != (
@@ -131,6 +141,14 @@ class Emulation:
         """The kernel forgets the routes over a link when it goes down."""
         for node in nodes:
             node.namespace.text("ip", self._routes.get(node.namespace, ()), "-force")
+
+    def _route(self, detours: Sequence[Sequence[int]]) -> None:
+        wanted = {(arc, step) for arc, *steps in detours for step in steps}
+        for verb, routes in (("del", self._detours - wanted), ("add", wanted - self._detours)):
+            for arc, step in routes:
+                to, via = map(addressing.arrival_address, (arc, step))
+                self._ends[step].namespace.run("ip", [f"route {verb} {to}/128 via {via}"])
+        self._detours = wanted
 
     def _hop_cost_s(self) -> float:
         """About how long this machine takes to forward a packet: the time of one over loopback."""

@@ -23,10 +23,16 @@ class Keeper:
         self._emulation = Emulation(size, links, engine)
         return self._emulation.facts()
 
-    def apply(self, arcs: dict[str, list[float]], bottlenecks: dict[str, list[Any]]) -> None:
+    def apply(
+        self,
+        arcs: dict[str, list[float]],
+        bottlenecks: dict[str, list[Any]],
+        detours: list[list[int]],
+    ) -> None:
         self._emulation.apply(
             {int(arc): Impairment(*state) for arc, state in arcs.items()},
             {int(arc): Bottleneck(*settings) for arc, settings in bottlenecks.items()},
+            detours,
         )
 
     def backlogs(self) -> dict[int, tuple[list[float], list[float]]]:

@@ -101,9 +101,14 @@ class MininetNetwork:
         agents = [sandbox.joining(self._keeper.pid, command) for command in started["agents"]]
         self.access = make_access(topology, healthy, self.engine, started["hop_cost_s"], agents)
 
-    def apply(self, arcs: Arcs, bottlenecks: Mapping[int, Bottleneck] | None = None) -> None:
+    def apply(
+        self,
+        arcs: Arcs,
+        bottlenecks: Mapping[int, Bottleneck] | None = None,
+        detours: Sequence[Sequence[int]] = (),
+    ) -> None:
         """Give these arcs their impairments and bottlenecks, and clear all others."""
-        self._ask("apply", arcs=arcs, bottlenecks=bottlenecks or {})
+        self._ask("apply", arcs=arcs, bottlenecks=bottlenecks or {}, detours=detours)
 
     def queues(self, origin_s: float) -> dict[int, Trace]:
         """Each loaded arc's wait so far, by the kernel's count, in seconds since `origin_s`."""

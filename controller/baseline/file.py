@@ -15,6 +15,8 @@ from frantic.controller.baseline.model import ARRAYS, Baseline, End, Noise
 from frantic.controller.text.files import PathLike, write_text
 from frantic.controller.text.stored import checked, stored
 from frantic.errors import InputError
+from frantic.probes.carriers.sizes import Sizes
+from frantic.probes.carriers.srv6 import SRV6
 
 BASELINE_FORMAT = 1
 
@@ -32,6 +34,9 @@ class StoredBaseline(BaseModel):
     round_trip_ms: list[float | None]
     error_ms: list[float | None]
     skew_ms: list[float | None]
+    kilobyte_ms: list[float | None] = []
+    jitter_ms: list[float | None] = []
+    sizes: Sizes = SRV6
     noise: Noise
     silent: tuple[int, ...]
     unsteady: tuple[int, ...]
@@ -42,12 +47,17 @@ class StoredBaseline(BaseModel):
             for link in self.links
             for end in zip(link.ends, link.addresses, link.sids, strict=True)
         )
-        arrays = {name: np.array(getattr(self, name), float) for name in ARRAYS}
         size, named = len(ends) // 2, self.silent + self.unsteady
+        arrays = {name: np.array(getattr(self, name) or [None] * size, float) for name in ARRAYS}
         if {len(ms) for ms in arrays.values()} != {size} or not all(0 <= i < size for i in named):
             raise InputError("the baseline does not have one entry for each link")
         return Baseline(
-            ends, noise=self.noise, silent=self.silent, unsteady=self.unsteady, **arrays
+            ends,
+            sizes=self.sizes,
+            noise=self.noise,
+            silent=self.silent,
+            unsteady=self.unsteady,
+            **arrays,
         )
 
 
@@ -59,6 +69,7 @@ def listed(values: Floats) -> list[float | None]:
 def baseline_fields(baseline: Baseline) -> dict[str, Any]:
     return {
         **{name: listed(getattr(baseline, name)) for name in ARRAYS},
+        "sizes": asdict(baseline.sizes),
         "noise": asdict(baseline.noise),
         "silent": list(baseline.silent),
         "unsteady": list(baseline.unsteady),

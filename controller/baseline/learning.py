@@ -1,22 +1,24 @@
-"""Learning a baseline: a short probe for each link, and a cycle for each link outside a tree.
+"""Learning a baseline: a short and a long probe for each link, and cycles for the directions.
 
-Links are solved from the monitors outward, each as its probe less the path to it. A link that
-returns nothing, or is already unsteady, is routed around in a further pass.
+Links are solved from the monitors outward, each as its probes less the path to it. The two sizes
+give what a byte costs. A link that returns nothing, or is already unsteady, is routed around in a
+further pass.
 """
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Sequence
-from itertools import compress
-from typing import NamedTuple, TypeAlias
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
 from frantic.controller.arrays import Bools, Floats, Ints
-from frantic.controller.baseline.model import SPACING_S, Baseline, Noise
-from frantic.controller.baseline.readings import FURTHER_LOOKS, PACKETS, Readings
+from frantic.controller.baseline.model import ARRAYS, Baseline, Noise
+from frantic.controller.baseline.readings import Readings, noise_of
 from frantic.controller.topology.graph import Graph, node_indices
 from frantic.controller.topology.model import Topology
 from frantic.controller.walks.routes import Routes
@@ -27,9 +29,16 @@ Send: TypeAlias = Callable[[Sequence[Walk], int, float], Floats]
 
 # Bouncing over a link divides the noise of the path to it by this. All links at a hub share that
 # error, so a tour adds it up forty times; at 4, one run in fifty on a network of hubs was misled.
-_WEIGHT = 8
-# Links are watched long enough to meet a queue. Cycles cross only those that showed none.
-_LINK_SPAN_S, _CYCLE_SPAN_S = 1.5, 0.5
+_SHORT_BOUNCES = 8
+# Packets and seconds: links are watched long enough to meet a queue. A walk whose packets differ
+# gets more, to tell jitter from a spike and from a queue.
+_SHORT, _LONG, _CYCLE, _FURTHER = (5, 1.5), (4, 0.5), (5, 0.5), (16, 2.0)
+# In resolutions. Packets are alike if they are closer than the first. A link is unsteady if a
+# quarter of its packets wait for the second, times the root of its round trips.
+_ALIKE, _UNSTEADY = 0.5, 5.6
+# The standard deviation of what 1,000 bytes may cost a round trip, before it is measured. That is
+# wide enough for links of 10 Mbit/s, and matters only where both probes have much the same size.
+_KILOBYTE_PRIOR_MS = 0.5
 _MAX_PASSES = 12
 
 
@@ -43,132 +52,182 @@ class Scope(NamedTuple):
     avoided: tuple[int, ...]
 
 
-def learn_baseline(topology: Topology, options: Scope, send: Send, known: Baseline) -> Baseline:
+def learn_baseline(topology: Topology, scope: Scope, send: Send, known: Baseline) -> Baseline:
     """Measure every link that the `known` baseline lacks."""
-    learner = _Learner(topology, options, send, known)
+    learner = _Learner(topology, scope, send, known)
     for _ in range(_MAX_PASSES):
         if not learner.measure_links():
             break
-    if options.directions:
+    if scope.directions:
         learner.measure_skews()
     return learner.baseline()
 
 
+class _Sample(NamedTuple):
+    """One probe for each of some links, which makes so many round trips over it."""
+
+    bounces: Ints
+    kilobytes: Floats
+    readings: Readings
+
+
 class _Learner:
-    def __init__(self, topology: Topology, options: Scope, send: Send, known: Baseline) -> None:
-        self.options, self.send, self._ends = options, send, known.ends
-        self.graph = Graph.of(topology)
-        self.monitors = node_indices(topology, options.monitors)
-        self.round_trip_ms, self.error_ms = known.round_trip_ms.copy(), known.error_ms.copy()
-        self.skew_ms = known.skew_ms.copy()
+    def __init__(self, topology: Topology, scope: Scope, send: Send, known: Baseline) -> None:
+        self.scope, self.send, self.graph = scope, send, Graph.of(topology)
+        self.monitors = node_indices(topology, scope.monitors)
+        ids = np.arange(len(topology.links))
+        self.learnt = known.without(np.zeros(len(ids), bool))  # A copy, which is filled in.
         self.noise = known.noise if known.known.any() else None
-        self.silent = np.zeros(len(topology.links), bool)
-        self.unsteady = np.isin(np.arange(len(topology.links)), known.unsteady)
-        self._tried_past_unsteady = np.zeros_like(self.silent)
-        self._avoided = np.isin(np.arange(len(topology.links)), options.avoided)
+        self.silent, self.unsteady = np.zeros(len(ids), bool), np.isin(ids, known.unsteady)
+        self._tried_past_unsteady, self._avoided = self.silent.copy(), np.isin(ids, scope.avoided)
+        self._alike_ms = _ALIKE * scope.resolution_ms
 
     def baseline(self) -> Baseline:
         silent, unsteady = (tuple(np.flatnonzero(m).tolist()) for m in (self.silent, self.unsteady))
-        arrays = (ms.round(6) for ms in (self.round_trip_ms, self.error_ms, self.skew_ms))
-        round_trip_ms, error_ms, skew_ms = arrays
-        return Baseline(
-            self._ends, round_trip_ms, error_ms, skew_ms, self.noise or Noise(), silent, unsteady
-        )
+        arrays: dict[str, Any] = {name: getattr(self.learnt, name).round(6) for name in ARRAYS}
+        noise = self.noise or Noise()
+        return replace(self.learnt, **arrays, noise=noise, silent=silent, unsteady=unsteady)
 
     def measure_links(self) -> bool:
         """One pass over the links that are still unknown. Returns whether there were any."""
-        barred = self.silent | self._avoided
-        barred |= self._tried_past_unsteady & np.isnan(self.round_trip_ms)
+        unknown = ~self.learnt.known
+        barred = self.silent | self._avoided | (self._tried_past_unsteady & unknown)
         for detour in (1000, 0):
             costs = np.where(barred, np.inf, 1.0 + detour * self.unsteady)
             routes = Routes(self.graph, self.monitors, costs)
-            spare = routes.spare_hops(self.options.max_hops)
-            links = np.flatnonzero(np.isnan(self.round_trip_ms) & ~barred & (spare >= 2))
-            if len(links):
+            most = routes.spare_hops(self.scope.max_hops) // 2
+            if len(links := np.flatnonzero(unknown & ~barred & (most > 0))):
                 break
         else:
             return False
-        weights = np.minimum(_WEIGHT, spare[links] // 2)
-        walks = list(map(routes.bounce, links.tolist(), weights.tolist()))
-
-        def worth_repeating(silent: Bools) -> Bools:
-            hidden = np.zeros_like(self.silent)
-            hidden[links[silent]] = True
-            return np.asarray(~silent | (routes.along(hidden)[routes.near[links]] == 0))
-
-        readings = self._read(walks, _LINK_SPAN_S, worth_repeating)
-        self._solve(routes, links, weights, readings)
+        past_queue = routes.along(self.unsteady)[routes.near[links]] > 0
+        short = self._sample(routes, links, np.minimum(_SHORT_BOUNCES, most[links]), _SHORT)
+        good = self._sort_out(routes, links, short, past_queue)
+        if good.any():
+            # On a queue, a long probe would only multiply the wait.
+            bounces = np.where(self.unsteady[links], short.bounces, most[links])
+            long = self._sample(routes, links, bounces, _LONG, good)
+            healthy = good & ~past_queue & ~self.unsteady[links]
+            if self.noise is None and healthy.any():
+                whole = healthy & (long.readings.returned > 0)
+                self.noise = noise_of((short.readings, healthy), (long.readings, whole))
+            depths = routes.depth[routes.near[links]]
+            for depth in np.unique(depths[good]):
+                self._solve(routes, links, np.flatnonzero(good & (depths == depth)), (short, long))
         return True
 
-    def _solve(self, routes: Routes, links: Ints, weights: Ints, readings: Readings) -> None:
-        near = routes.near[links]
-        shaky, silent = np.zeros_like(self.silent), readings.returned == 0
-        shaky[links] = readings.unsteady
-        past_old = routes.along(self.unsteady)[near] > 0
-        # A bad probe is its link's own fault only if no probe on the way there was bad.
-        first = (routes.along(shaky & ~self.unsteady)[near] == 0) | past_old
-        self.silent[links[first & silent]] = True
-        self.unsteady[links[first & ~silent & readings.unsteady & ~past_old]] = True
-        # Past a queue that cannot be avoided, floors serve if several packets found it empty.
-        emptied = readings.returned - readings.late.sum(axis=1) >= 3
-        self._tried_past_unsteady[links[past_old]] = True
-        good = first & ~silent & (emptied | ~past_old)
-        if self.noise is None and (healthy := good & ~readings.unsteady).any():
-            self.noise = readings.noise(healthy)
+    def _sample(
+        self,
+        routes: Routes,
+        links: Ints,
+        bounces: Ints,
+        how: tuple[int, float],
+        sent: Bools | None = None,
+    ) -> _Sample:
+        """Probe these links; or only those that are to be `sent`, and take the rest as lost."""
+        walks = list(map(routes.bounce, links.tolist(), bounces.tolist()))
+        hops = np.array([len(walk.links) for walk in walks])
+        first_ms, chosen = np.full((len(links), how[0]), np.nan), np.ones(len(links), bool)
+        chosen = chosen if sent is None else sent
+        first_ms[chosen] = self.send(list(itertools.compress(walks, chosen)), *how)
+        readings = Readings(hops, first_ms, self._alike_ms)
 
-        # A median of five has 0.29 of a packet's variance, and the path's error adds its own.
-        variance_ms2 = 0.29 * (self.noise or Noise()).variance_ms2(readings.hops)
-        variance_ms2 += past_old * np.square(readings.limit_ms / 4)
-        errors_ms = np.sqrt(variance_ms2 * (1 + 1 / (2 * weights - 1))) / weights
-        centres_ms, depths = readings.centre_ms(), routes.depth[near]
-        for depth in np.unique(depths[good]):
-            level = good & (depths == depth)
-            path_ms = routes.along(self.round_trip_ms)[near[level]]
-            self.round_trip_ms[links[level]] = (centres_ms[level] - path_ms) / weights[level]
-            self.error_ms[links[level]] = errors_ms[level]
+        silent = np.zeros_like(self.silent)
+        silent[links[readings.returned == 0]] = True
+        spread_ms = readings.quantile_ms(1) - readings.quantile_ms(0)
+        odd = spread_ms > self._alike_ms * np.sqrt(np.maximum(bounces / _SHORT_BOUNCES, 1))
+        odd |= readings.returned < how[0] - 1
+        # Past a silent link, nothing more will come back.
+        odd &= chosen & ((readings.returned > 0) | (routes.along(silent)[routes.near[links]] == 0))
+        if odd.any():
+            readings.add(odd, self.send(list(itertools.compress(walks, odd)), *_FURTHER))
+        lengths, place = np.unique(hops, return_inverse=True)
+        wire_bytes = np.array([self.learnt.sizes.wire_bytes(length) for length in lengths.tolist()])
+        return _Sample(bounces, (wire_bytes / lengths)[place] / 1000, readings)
+
+    def _is_unsteady(self, readings: Readings, bounces: Ints) -> Bools:
+        waited_ms = readings.quantile_ms(0.75) - readings.quantile_ms(0)
+        queued = waited_ms > _UNSTEADY * self.scope.resolution_ms * np.sqrt(bounces)
+        return np.asarray(queued | (3 * readings.returned < 2 * readings.sent))
+
+    def _sort_out(self, routes: Routes, links: Ints, short: _Sample, past_queue: Bools) -> Bools:
+        """Mark the links that are silent or unsteady, and return which can be solved."""
+        shaky, silent = np.zeros_like(self.silent), short.readings.returned == 0
+        shaky[links] = self._is_unsteady(short.readings, short.bounces)
+        # A bad probe is its link's own fault only if no probe on the way there was bad.
+        first = routes.along(shaky & ~self.unsteady)[routes.near[links]] == 0
+        hidden = np.zeros_like(self.silent)
+        hidden[links[silent]] = True
+        first |= past_queue & (routes.along(hidden)[routes.near[links]] == 0)
+        self.silent[links[first & silent]] = True
+        self.unsteady[links[first & ~silent & shaky[links] & ~past_queue]] = True
+        self._tried_past_unsteady[links[past_queue]] = True
+        return np.asarray(first & ~silent)
+
+    def _solve(self, routes: Routes, links: Ints, level: Ints, samples: Sequence[_Sample]) -> None:
+        """Weighted least squares, for links whose paths are solved: a line through both samples."""
+        learnt, ids = self.learnt, links[level]
+        path_ms, path_kilobyte_ms, path_ms2, past_queue = (
+            routes.along(np.nan_to_num(values))[routes.near[ids]]
+            for values in (
+                learnt.round_trip_ms,
+                learnt.kilobyte_ms,
+                learnt.jitter_ms**2,
+                self.unsteady * 1.0,
+            )
+        )
+        bounces, kilobytes, count, mean_ms, floor_ms, variance_ms2 = np.array(
+            [
+                [s.bounces, s.kilobytes, r.count, r.mean_ms, r.quantile_ms(0), r.variance_ms2]
+                for s, r in ((sample, sample.readings) for sample in samples)
+            ]
+        ).swapaxes(0, 1)[:, :, level]
+        # With a queue on the walk, the fastest packet is the best that can be said of it.
+        queued = self.unsteady[ids] | (past_queue > 0)
+        total_ms = np.where(queued, np.nan_to_num(floor_ms), mean_ms)
+        own_ms = (total_ms - path_ms - path_kilobyte_ms * kilobytes) / bounces
+
+        typical = self.noise or Noise()
+        trust = (count - 1).clip(0) * (bounces / (bounces + routes.depth[routes.near[ids]])) ** 2
+        jitter_ms2 = (trust * (variance_ms2 - path_ms2) / bounces).sum(axis=0) / trust.sum(
+            axis=0
+        ).clip(1e-9)
+        jitter_ms2 = np.where(queued, 2 * typical.hop_variance_ms2, jitter_ms2.clip(0))
+        walk_ms2 = np.maximum(bounces * jitter_ms2 + path_ms2, typical.variance_ms2 + 1e-12)
+        walk_ms2 = np.where(past_queue > 0, np.maximum(walk_ms2, variance_ms2), walk_ms2)
+        weight = count * bounces**2 / walk_ms2
+
+        size, level_ms = (np.average(x, axis=0, weights=weight) for x in (kilobytes, own_ms))
+        leverage = (weight * (kilobytes - size) ** 2).sum(axis=0) + _KILOBYTE_PRIOR_MS**-2
+        slope_ms = ((weight * (kilobytes - size) * own_ms).sum(axis=0) / leverage).clip(0)
+        learnt.round_trip_ms[ids], learnt.kilobyte_ms[ids] = level_ms - slope_ms * size, slope_ms
+        learnt.jitter_ms[ids], learnt.error_ms[ids] = np.sqrt(jitter_ms2), weight[0] ** -0.5
 
     def measure_skews(self) -> None:
         """Fix the skew at 0 on a spanning tree, and read each other link's off its own cycle."""
-        steady = ~np.isnan(self.round_trip_ms) & ~self.unsteady & ~self._avoided
-        costs = 1.0 + 1000 * np.isnan(self.skew_ms)  # New links close cycles with the old.
+        skew_ms, steady = self.learnt.skew_ms, self.learnt.known & ~self.unsteady & ~self._avoided
+        costs = 1.0 + 1000 * np.isnan(skew_ms)  # New links close cycles with the old.
         routes = Routes(self.graph, self.monitors, np.where(steady, costs, np.inf))
-        self._join_parts(np.flatnonzero(routes.in_tree & np.isnan(self.skew_ms)))
-        unknown = np.isnan(self.skew_ms)
+        self._join_parts(np.flatnonzero(routes.in_tree & np.isnan(skew_ms)))
+        unknown = np.isnan(skew_ms)
         on_paths = routes.along(unknown)[self.graph.ends].sum(axis=1) > 0
-        links = np.flatnonzero(
-            steady & unknown & ~on_paths & routes.has_cycle(self.options.max_hops)
-        )
+        links = np.flatnonzero(steady & unknown & ~on_paths & routes.has_cycle(self.scope.max_hops))
         if not len(links):
             return
         walks = list(map(routes.cycle, links.tolist()))
-        readings = self._read(walks, _CYCLE_SPAN_S, lambda silent: ~silent)
-        self.skew_ms[links] = 0
-        level = self.baseline()
-        level_ms = np.array([level.arcs_ms(arcs_of(self.graph.ends, walk)) for walk in walks])
-        skews_ms = 2 * (readings.centre_ms() - level_ms)
-        self.skew_ms[links] = np.where(readings.unsteady, np.nan, skews_ms)
+        hops = np.array([len(walk.links) for walk in walks])
+        readings = Readings(hops, self.send(walks, *_CYCLE), self._alike_ms)
+        skew_ms[links] = 0
+        arcs = np.concatenate([arcs_of(self.graph.ends, walk) for walk in walks])
+        skews_ms = 2 * (readings.mean_ms - self.learnt.walks_ms(arcs, hops))
+        skew_ms[links] = np.where(self._is_unsteady(readings, np.ones_like(hops)), np.nan, skews_ms)
 
     def _join_parts(self, tree: Ints) -> None:
         """A link may be given any skew if it closes no cycle with those that have one."""
-        first, second = self.graph.ends[~np.isnan(self.skew_ms)].T
+        first, second = self.graph.ends[~np.isnan(self.learnt.skew_ms)].T
         joined = sparse.coo_array((np.ones(len(first)), (first, second)), (self.graph.size,) * 2)
         parts = csgraph.connected_components(joined, directed=False)[1]
         low, high = np.sort(parts[self.graph.ends[tree]], axis=1).T
         once = np.unique(low.astype(np.int64) * self.graph.size + high, return_index=True)[1]
         between = sparse.csr_array((once + 1.0, (low[once], high[once])), joined.shape)
-        self.skew_ms[tree[csgraph.minimum_spanning_tree(between).data.astype(int) - 1]] = 0
-
-    def _read(
-        self, walks: list[Walk], span_s: float, worth_repeating: Callable[[Bools], Bools]
-    ) -> Readings:
-        hops = np.array([len(walk.links) for walk in walks])
-        readings = Readings(hops, self.send(walks, PACKETS, span_s), self.options.resolution_ms)
-        again, sent = worth_repeating(readings.returned == 0), PACKETS
-        for spikes, packets in enumerate(FURTHER_LOOKS):
-            again = again & readings.doubtful(spikes)
-            if some := list(compress(walks, again)):
-                delays_ms = self.send(some, packets, packets * SPACING_S)
-                readings.delays_ms[again, sent : sent + packets] = delays_ms
-                sent += packets
-                readings.sent[again] = sent
-        return readings
+        self.learnt.skew_ms[tree[csgraph.minimum_spanning_tree(between).data.astype(int) - 1]] = 0

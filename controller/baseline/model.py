@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, field, replace
-from typing import Any, Protocol, TypeAlias, TypeVar
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
-from frantic.controller.arrays import Bools, Floats, Ints
+from frantic.controller.arrays import Bools, Floats, Ints, ranks
 from frantic.controller.topology.model import Topology
 from frantic.errors import InputError
+from frantic.probes.carriers.sizes import Sizes
+from frantic.probes.carriers.srv6 import SRV6
 
-Hops = TypeVar("Hops", bound=Any)
 # An end of a link: its node, its address and its SID. Either of those may be empty.
 End: TypeAlias = tuple[str, str, str]
 
@@ -22,21 +22,13 @@ SPACING_S = 0.25
 # With fewer of its links than this in common, a baseline is of another network.
 _SAME_NETWORK = 0.6
 
-# Load drifts after the baseline. This allows each hop a quarter of its own standard deviation,
-# which is a rise of about a third in the mean wait of a light queue.
-_DRIFT = 0.25
-# Among hundreds of links, drift may move one by 12 of a hop's standard deviations. A small
-# network's few packets, less the late ones, may show only half of that deviation.
-LINK_DRIFT_SIGMAS = 24
-# One healthy packet in a thousand strays this far, so spikes are most of the false alarms.
-_SIGMAS = 3.2
-
 
 @dataclass(frozen=True)
 class Noise:
-    """What healthy packets suffer. Variance grows with hops, from that of `typical_hops` on.
+    """What healthy packets suffer, whichever links they cross.
 
-    `spikes` and `loss` are chances for a packet, and `hop_loss` for each of its hops.
+    A walk of `typical_hops` has that many times `hop_variance_ms2`. `spikes` and `loss` are chances
+    for a packet, and `hop_loss` for each of its hops. A spike has the mean `spike_ms`.
     """
 
     hop_variance_ms2: float = 0.0
@@ -44,25 +36,11 @@ class Noise:
     spikes: float = 0.0
     loss: float = 0.0
     hop_loss: float = 0.0
-
-    def variance_ms2(self, hops: Hops) -> Hops:
-        variance: Hops = self.hop_variance_ms2 * np.maximum(hops, self.typical_hops)
-        return variance
-
-    def tolerance_ms(self, hops: Hops, baseline_ms2: Hops) -> Hops:
-        """How far a healthy walk may be from a baseline that has this variance."""
-        spread_ms = (self.variance_ms2(hops) + baseline_ms2) ** 0.5
-        tolerance: Hops = self._drift_ms * hops + _SIGMAS * spread_ms
-        return tolerance
-
-    def room_ms2(self, hops: Ints, tolerance_ms: float) -> Floats:
-        """The inverse: the most variance that a baseline may have. Negative if none will do."""
-        spread_ms = np.maximum(tolerance_ms - self._drift_ms * hops, 0) / _SIGMAS
-        return np.asarray(spread_ms**2 - self.variance_ms2(hops))
+    spike_ms: float = 20.0
 
     @property
-    def _drift_ms(self) -> float:
-        return _DRIFT * math.sqrt(self.hop_variance_ms2)
+    def variance_ms2(self) -> float:
+        return self.hop_variance_ms2 * self.typical_hops
 
 
 class Walked(Protocol):
@@ -82,6 +60,10 @@ class Baseline:
     `ends` has an entry for each arc's start. It says what each link is, so that a baseline
     survives small changes to its network.
 
+    A round trip over a link takes `round_trip_ms`, which is known to `error_ms`, and `kilobyte_ms`
+    for each 1,000 bytes of the packet, whose `sizes` follow from its walk. It has the standard
+    deviation `jitter_ms`. A baseline from before those two were measured has NaN for them.
+
     `skew_ms` is forward minus backward delay. Closed walks determine it only up to an offset at
     each node, which cancels in every closed walk, so it is taken as 0 on a spanning tree.
     `silent` links returned no probe, and `unsteady` ones already had a queue or lost packets.
@@ -91,6 +73,9 @@ class Baseline:
     round_trip_ms: Floats
     error_ms: Floats
     skew_ms: Floats
+    kilobyte_ms: Floats
+    jitter_ms: Floats
+    sizes: Sizes = SRV6
     noise: Noise = field(default_factory=Noise)
     silent: tuple[int, ...] = ()
     unsteady: tuple[int, ...] = ()
@@ -99,12 +84,18 @@ class Baseline:
         return f"<Baseline of {self.known.sum()} of {len(self.known)} links>"
 
     @classmethod
-    def empty(cls, ends: tuple[End, ...]) -> Baseline:
-        return cls(ends, *np.full((3, len(ends) // 2), np.nan))
+    def empty(cls, ends: tuple[End, ...], sizes: Sizes = SRV6) -> Baseline:
+        arrays: dict[str, Any] = {name: np.full(len(ends) // 2, np.nan) for name in ARRAYS}
+        return cls(ends, **arrays, sizes=sizes)
 
     @property
     def known(self) -> Bools:
         return ~np.isnan(self.round_trip_ms)
+
+    @property
+    def partial(self) -> Bools:
+        """The links that are known, but not their jitter nor what size costs on them."""
+        return np.asarray(self.known & np.isnan(self.jitter_ms))
 
     def delay_ms(self, probe: Walked) -> float:
         """The delay of a probe's packet on the healthy network; NaN if a link was not measured."""
@@ -112,13 +103,22 @@ class Baseline:
         for link in map(int, probe.links):
             arcs.append(2 * link + (self.ends[2 * link][0] != here))
             here = self.ends[arcs[-1] ^ 1][0]
-        return self.arcs_ms(np.array(arcs))
+        return self.walks_ms(np.array(arcs), np.array([len(arcs)])).item()
 
-    def arcs_ms(self, arcs: Ints) -> float:
-        links, place = np.unique(arcs // 2, return_inverse=True)
-        net = np.bincount(place, 1 - 2 * (arcs % 2))
-        skew_ms = self.skew_ms[links[net != 0]] @ net[net != 0]
-        return float(self.round_trip_ms[arcs // 2].sum() + skew_ms) / 2
+    def walks_ms(self, arcs: Ints, hops: Ints) -> Floats:
+        """The delays of several closed walks, from their arcs end to end."""
+        links, walk = arcs // 2, np.repeat(np.arange(len(hops)), hops)
+        kilobytes = self.sizes.packet_bytes(hops[walk], ranks(hops)) / 1000
+        skews_ms, ways = self.skew_ms[links], 1 - 2 * (arcs % 2)
+        both_ms = self.round_trip_ms[links] + np.nan_to_num(self.kilobyte_ms[links]) * kilobytes
+        delays_ms = np.bincount(walk, both_ms + np.nan_to_num(skews_ms) * ways) / 2
+        # An unknown skew cancels, if its link is crossed equally often each way.
+        unknown = np.isnan(skews_ms)
+        cells, place = np.unique(
+            walk[unknown] * len(self.skew_ms) + links[unknown], return_inverse=True
+        )
+        delays_ms[cells[np.bincount(place, ways[unknown]) != 0] // len(self.skew_ms)] = np.nan
+        return delays_ms
 
     def without(self, links: Bools) -> Baseline:
         """A copy that has forgotten these links, so that they are measured again."""
@@ -152,7 +152,7 @@ class Baseline:
         return replace(self, ends=ends, **fields)
 
 
-ARRAYS = ("round_trip_ms", "error_ms", "skew_ms")
+ARRAYS = ("round_trip_ms", "error_ms", "skew_ms", "kilobyte_ms", "jitter_ms")
 
 
 def bare_ends(topology: Topology) -> tuple[End, ...]:

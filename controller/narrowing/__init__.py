@@ -1,5 +1,5 @@
-"""Adaptive group testing on a network: rounds of short walks that clear links or confirm faults.
+"""Adaptive group testing on a network, in rounds.
 
-Delay is never negative, so a walk that comes back on time speaks for every link on it. Nothing
-here does I/O. `rounds` chooses the next probes from the evidence so far, and `judge` reads it.
+`model` says what a fault is, and `evidence` holds the packets. `proof` reads them, and trusts
+nothing about how they were chosen. `search` chooses the next ones. Nothing here does I/O.
 """

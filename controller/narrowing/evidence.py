@@ -1,109 +1,183 @@
-"""The evidence of a narrowing: its probes and their packets. It is all that judging sees."""
+"""The evidence: each probe's links, and each packet's fate. It is all that the proof sees."""
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from frantic.controller.arrays import Floats, Ints
-from frantic.controller.baseline.model import Baseline
+from frantic.controller.arrays import Floats, Ints, ranks, runs
+from frantic.controller.narrowing.model import Model
 from frantic.controller.plans.measurements import Measurements
-from frantic.controller.plans.options import NarrowingOptions
-from frantic.controller.plans.plan import Plan, Probe
-from frantic.controller.topology.graph import Graph, node_indices
-from frantic.controller.topology.model import Topology
-from frantic.controller.walks.incidence import Incidence
+from frantic.controller.plans.plan import Plan
 
-# A link with the resolution's mean delay adds twice that to a round trip. Recorded queues pass
-# 60% of their mean at least 40% of the time, so a threshold may be this many resolutions.
-_THRESHOLD_RESOLUTIONS = 1.2
-# The tests are built for a queue that is seen this share of the time. Recorded queues of short
-# TCP flows, the shyest, are seen 44% of the time.
-DUTY_CYCLE = 0.4
+# A cycle also carries the error of the one cycle that measured its skew.
+_CYCLE_VARIANCE = 1.5
+
+Table = TypeVar("Table", "Probes", "Cells", "Packets")
 
 
 class Probes(NamedTuple):
-    """What is known of each probe before it is sent.
+    """A probe's `sigma_ms` is its delay's standard deviation on the healthy network.
 
-    `spanning` and `trailing` are its partners' places, or -1. It `tested` the `crossings` that it
-    adds to its spanning walk.
+    Its noise falls off exponentially with the scale `tail_ms`. That is larger where one link makes
+    most of the noise, since a single link's load can drift far.
+
+    One that only goes to a link, bounces there and comes back is that link's `own`; else that is
+    -1. Its cells begin at `first`, and there are `width` of them.
     """
 
-    spanning: Ints
-    trailing: Ints
-    rounds: Ints
     hops: Ints
-    healthy_ms: Floats
-    crossings: Incidence
-    net: Incidence
-    tested: Incidence
+    sigma_ms: Floats
+    tail_ms: Floats
+    own: Ints
+    first: Ints
+    width: Ints
+    sent: Ints
+    lost: Ints
 
-    @classmethod
-    def none(cls, links: int) -> Probes:
-        no, nothing = np.zeros(0, int), Incidence.empty(links)
-        return cls(no, no, no, no, np.zeros(0), nothing, nothing, nothing)
 
-    def plus(self, plan: Plan, baseline: Baseline) -> Probes:
-        spanning = plan.places(probe.spanning for probe in plan.probes)
-        trailing = plan.places(probe.trailing for probe in plan.probes)
-        return Probes(
-            np.concatenate([self.spanning, spanning + len(self.hops) * (spanning >= 0)]),
-            np.concatenate([self.trailing, trailing + len(self.hops) * (trailing >= 0)]),
-            np.concatenate([self.rounds, [probe.round for probe in plan.probes]]),
-            np.concatenate([self.hops, plan.hops]),
-            np.concatenate([self.healthy_ms, plan.healthy_ms(baseline)]),
-            self.crossings.then(plan.crossings),
-            self.net.then(plan.net),
-            self.tested.then(plan.crossings.less_rows(spanning)),
-        )
+class Cells(NamedTuple):
+    """One for each link of each probe: its `crossings`, how many more are forward, and its size."""
+
+    probe: Ints
+    link: Ints
+    crossings: Ints
+    net: Ints
+    size_bytes: Ints
+
+    @property
+    def round_trips(self) -> Ints:
+        return np.asarray((self.crossings - np.abs(self.net)) // 2)
+
+
+class Packets(NamedTuple):
+    """In order of probe, and then of time. `excess_ms` is above the baseline, or NaN if lost.
+
+    `control` is the packet of the spanning walk P that left with this one, or -1.
+    """
+
+    probe: Ints
+    sent_s: Floats
+    excess_ms: Floats
+    control: Ints
 
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """`walks` and `packets` refer to `probes` by place. `monitors` are nodes of the `graph`."""
-
-    topology: Topology
-    graph: Graph
-    monitors: Ints
-    baseline: Baseline
-    options: NarrowingOptions
-    walks: Probes
-    probes: tuple[Probe, ...] = ()
-    packets: Measurements = field(default_factory=Measurements.none)
+    model: Model
+    probes: Probes
+    cells: Cells
+    packets: Packets
+    rounds: int = 0
 
     @classmethod
-    def start(cls, topology: Topology, baseline: Baseline, options: NarrowingOptions) -> Evidence:
-        graph, monitors = Graph.of(topology), node_indices(topology, options.monitors)
-        return cls(topology, graph, monitors, baseline, options, Probes.none(len(topology.links)))
-
-    def plus(self, plan: Plan, packets: Measurements) -> Evidence:
-        return replace(
-            self,
-            walks=self.walks.plus(plan, self.baseline),
-            probes=self.probes + plan.probes,
-            packets=self.packets.then(packets, len(self.probes)),
+    def start(cls, model: Model) -> Evidence:
+        no, zero = np.zeros(0, int), np.zeros(0)
+        return cls(
+            model,
+            Probes(no, zero, zero, no, no, no, no, no),
+            Cells(*[no] * 5),
+            Packets(no, zero, zero, no),
         )
 
-    @property
-    def rounds(self) -> int:
-        return self.probes[-1].round if self.probes else 0
+    def plus(self, plan: Plan, measured: Measurements, rounds: int = 1) -> Evidence:
+        """With more probes. Those that cross a link with no baseline show nothing."""
+        model, count = self.model, len(plan.probes)
+        cells, healthy_ms = _cells(model, plan), plan.healthy_ms(model.baseline)
+        kept = np.lexsort((measured.sent_s, measured.probe))
+        kept = kept[~np.isnan(healthy_ms[measured.probe[kept]])]
+        probe = measured.probe[kept]
+        excess_ms = measured.delay_ms[kept] - healthy_ms[probe]
+        sent, lost = (np.bincount(p, minlength=count) for p in (probe, probe[np.isnan(excess_ms)]))
 
-    @property
-    def clearing_nats(self) -> float:
-        """The evidence that clears a link: what `passes` good packets in a row give."""
-        return -self.options.passes * math.log1p(-DUTY_CYCLE)
+        spanning = plan.places(one.spanning for one in plan.probes)[probe]
+        paired = (spanning >= 0) & (sent[spanning] == sent[probe])
+        control = len(self.packets.probe) + (sent.cumsum() - sent)[spanning] + ranks(sent)
 
-    @property
-    def least_ms(self) -> float:
-        """The least delay on a link that must be found. A slow router shows half of its own."""
-        return self.options.resolution_ms * (1 if self.options.mode == "link" else 0.5)
+        width = np.bincount(cells.probe)
+        parts_ms2 = model.variance_ms2(cells.link, cells.crossings / 2)
+        variance_ms2 = np.bincount(cells.probe, parts_ms2)
+        variance_ms2 = np.maximum(variance_ms2, model.noise.variance_ms2 + 1e-12)
+        variance_ms2[np.unique(cells.probe[cells.net != 0])] *= _CYCLE_VARIANCE
+        sigma_ms = np.sqrt(variance_ms2)
+        tail_ms = sigma_ms + np.sqrt(np.maximum.reduceat(parts_ms2, width.cumsum() - width))
+        first = len(self.cells.probe) + width.cumsum() - width
+        probes = Probes(plan.hops, sigma_ms, tail_ms, _own(plan, cells), first, width, sent, lost)
 
-    @property
-    def sharp_ms(self) -> float:
-        """The highest threshold, for each round trip over a link, at which a walk may clear it."""
-        # A slow node adds its delay to a round trip once, where a link adds it twice.
-        share = 1 if self.options.mode == "link" else 0.6
-        return _THRESHOLD_RESOLUTIONS * share * self.options.resolution_ms
+        before = len(self.probes.hops)
+        packets = Packets(
+            probe + before, measured.sent_s[kept], excess_ms, np.where(paired, control, -1)
+        )
+        return Evidence(
+            model,
+            _joined(self.probes, probes),
+            _joined(self.cells, cells._replace(probe=cells.probe + before)),
+            _joined(self.packets, packets),
+            self.rounds + rounds,
+        )
+
+    def cells_of(self, probes: Ints) -> Ints:
+        return runs(self.probes.first[probes], self.probes.width[probes])
+
+    def packets_of(self, probes: Ints) -> Packets:
+        places = runs(self._first_packets[probes], self.probes.sent[probes])
+        return Packets._make(column[places] for column in self.packets)
+
+    def cells_over(self, link: int) -> Ints:
+        """A link's cells, in the probes that have sent something."""
+        order, bounds = self._by_link
+        cells = order[bounds[link] : bounds[link + 1]]
+        return cells[self.probes.sent[self.cells.probe[cells]] > 0]
+
+    def own_cells(self, link: int) -> Ints:
+        cells = self.cells_over(link)
+        return np.asarray(cells[self.probes.own[self.cells.probe[cells]] == link])
+
+    @cached_property
+    def largest_bytes(self) -> Ints:
+        """For each link, the largest packet that went to and fro over it and came home; or 0."""
+        cells, largest = self.cells, np.zeros(self.model.size, int)
+        back = (self.probes.lost < self.probes.sent)[cells.probe] & (cells.round_trips > 0)
+        np.maximum.at(largest, cells.link[back], cells.size_bytes[back])
+        return largest
+
+    @cached_property
+    def _first_packets(self) -> Ints:
+        return np.asarray(self.probes.sent.cumsum() - self.probes.sent)
+
+    @cached_property
+    def _by_link(self) -> tuple[Ints, Ints]:
+        counts = np.bincount(self.cells.link, minlength=self.model.size)
+        return np.argsort(self.cells.link, kind="stable"), np.append(0, counts.cumsum())
+
+
+def _cells(model: Model, plan: Plan) -> Cells:
+    arcs, hops = plan.all_arcs, plan.hops
+    keys = np.repeat(np.arange(len(hops)), hops) * model.size + arcs // 2
+    keys, first, place, crossings = np.unique(
+        keys, return_index=True, return_inverse=True, return_counts=True
+    )
+    probe, link = np.divmod(keys, model.size)
+    net = crossings - 2 * np.bincount(place, arcs % 2).astype(int)
+    done = first - (hops.cumsum() - hops)[probe]
+    return Cells(probe, link, crossings, net, model.baseline.sizes.packet_bytes(hops[probe], done))
+
+
+def _own(plan: Plan, cells: Cells) -> Ints:
+    """Such a walk reads the same backward, and crosses all links but its middle one twice."""
+    links, hops = plan.all_arcs // 2, plan.hops
+    starts, walk = hops.cumsum() - hops, np.repeat(np.arange(len(hops)), hops)
+    middle = links[starts + hops // 2]
+    crooked = np.bincount(walk, links != links[(starts + hops - 1)[walk] - ranks(hops)])
+    crooked += np.bincount(
+        cells.probe, (cells.crossings != 2) & (cells.link != middle[cells.probe])
+    )
+    return np.where(crooked, -1, middle)
+
+
+def _joined(earlier: Table, later: Table) -> Table:
+    columns: list[Any] = [np.concatenate(pair) for pair in zip(earlier, later, strict=True)]
+    return type(earlier)(*columns)

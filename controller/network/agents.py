@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import Self
@@ -35,34 +36,39 @@ def check_carriable(longest: int) -> None:
 class Agents:
     """A prober that starts an agent on each monitor when first needed, and keeps it until closed.
 
-    It uses nothing of an agent but protocol format 1: packets are spread in time by the gaps
+    It needs nothing of an agent but protocol format 1: packets are spread in time by the gaps
     between them, and times come from the agent's clock, as seconds since `origin_ns`.
     """
 
     def __init__(self, access: Access, timeout_ms: float | None = None) -> None:
         self.access, self._timeout_ms = access, timeout_ms
         self.origin_ns: int | None = None
-        self.stepped_packets = 0
+        self.stepped_packets = self.detoured_packets = 0
+        self._rested_at = 0.0
         self._agents: dict[str, AgentClient] = {}
 
     def send(self, batch: Batch, update: Update) -> Iterator[Measurements]:
         check_carriable(int(batch.plan.hops.max()))
-        paced = self.access.paces_baseline or not batch.baseline
-        pace = Pace(self.access.packet_gap_s, self.access.hop_gap_s * paced)
-        schedule = batch.schedule(pace)
+        access = self.access
+        hop_s = access.hop_gap_s * (access.paces_baseline or not batch.baseline)
+        schedule = batch.schedule(
+            Pace(access.packet_gap_s, hop_s, access.max_load_mbit, access.carrier.sizes)
+        )
         senders = np.array([probe.start for probe in batch.plan.probes])[schedule.probe]
         turns = {monitor: np.flatnonzero(senders == monitor) for monitor in batch.plan.monitors}
-        requests, slots = self._requests(batch, pace, schedule, turns)
+        requests, slots = self._requests(batch, schedule, turns)
         stamps: defaultdict[str, list[Timestamps]] = defaultdict(list)
+        time.sleep(max(0.0, self._rested_at - time.monotonic()))
         try:
             for done, packet in enumerate(probe_all(requests), 1):
                 stamps[packet.id].append(packet)
                 update(done, len(schedule.probe))
         except (RunError, KeyboardInterrupt):
             self.close()  # An agent that is left in the middle of a batch cannot serve again.
-            yield self._measurements(schedule, turns, slots, stamps)
+            yield self._measurements(batch.plan, schedule, turns, slots, stamps)
             raise
-        yield self._measurements(schedule, turns, slots, stamps)
+        self._rested_at = time.monotonic() + schedule.rest_s
+        yield self._measurements(batch.plan, schedule, turns, slots, stamps)
 
     @property
     def answered(self) -> bool:
@@ -70,13 +76,13 @@ class Agents:
         return self.origin_ns is not None
 
     def _requests(
-        self, batch: Batch, pace: Pace, schedule: Schedule, turns: dict[str, Ints]
+        self, batch: Batch, schedule: Schedule, turns: dict[str, Ints]
     ) -> tuple[dict[AgentClient, list[ProbeSpec]], dict[str, list[int]]]:
         """Each agent's specs, and the places in the schedule that each spec's packets take."""
         plan = batch.plan
-        walks = np.split(plan.arcs(*plan.probes), np.cumsum(plan.hops)[:-1])
+        walks = np.split(plan.all_arcs, np.cumsum(plan.hops)[:-1])
         routes = [self.access.carrier.route(arcs.tolist()) for arcs in walks]
-        timeouts_s, rests_s = self._timeouts_s(batch).tolist(), batch.rests_s(pace)
+        timeouts_s = self._timeouts_s(batch, schedule).round(3)
         requests: dict[AgentClient, list[ProbeSpec]] = {}
         slots: dict[str, list[int]] = {}
         for monitor, places in turns.items():
@@ -85,28 +91,28 @@ class Agents:
             specs = requests[self._agents[monitor]] = []
             # In a train each packet is a spec of its own, which fixes the time that it leaves.
             width = len(places) // batch.repeats
-            gaps_s = np.diff(schedule.at_s[places], append=schedule.at_s[places[-1]])
+            gaps_s = np.append(np.diff(schedule.at_s[places]), self.access.packet_gap_s)
             for turn, probe in enumerate(schedule.probe[places[:width]].tolist()):
                 name = plan.probes[probe].id + (f"#{turn}" if batch.trains else "")
-                gap_s = round(float(gaps_s[turn] if batch.trains else rests_s[probe]), 6)
+                gap_s, timeout_s = round(gaps_s.item(turn), 6), timeouts_s.item(places[turn])
                 segments, via = routes[probe]
-                specs.append(
-                    ProbeSpec(name, segments, batch.repeats, gap_s, timeouts_s[probe], via)
-                )
+                specs.append(ProbeSpec(name, segments, batch.repeats, gap_s, timeout_s, via))
                 slots[name] = places[turn::width].tolist()
         return requests, slots
 
-    def _timeouts_s(self, batch: Batch) -> Floats:
+    def _timeouts_s(self, batch: Batch, schedule: Schedule) -> Floats:
+        """For each packet."""
         plan = batch.plan
         if self._timeout_ms:
-            return np.full(len(plan.probes), self._timeout_ms / 1000)
-        healthy_s = plan.hops * self.access.healthy_hop_s
-        if batch.expected_ms is not None:
-            healthy_s = np.abs(batch.expected_ms) / 500
-        return np.asarray(_LEAST_TIMEOUT_S + healthy_s + (_worst_s(plan) if plan.options else 0))
+            return np.full(len(schedule.probe), self._timeout_ms / 1000)
+        if batch.timeouts_s is not None:
+            return batch.patience_s(schedule)
+        healthy_s = plan.hops * self.access.healthy_hop_s + (_worst_s(plan) if plan.options else 0)
+        return np.asarray(_LEAST_TIMEOUT_S + healthy_s[schedule.probe])
 
     def _measurements(
         self,
+        plan: Plan,
         schedule: Schedule,
         turns: dict[str, Ints],
         slots: dict[str, list[int]],
@@ -119,7 +125,11 @@ class Agents:
                 self.origin_ns = packets[0].sent_ns
             for place, packet in zip(slots[name], packets, strict=False):
                 sent_s[place] = round((packet.sent_ns - self.origin_ns) / 1e9, 6)
-                delays_ms[place] = np.nan if packet.delay_ms is None else packet.delay_ms
+                # A packet that routing carried around a link did not cross it, and so is lost.
+                if (packet.routers or 0) >= plan.hops[schedule.probe[place]]:
+                    self.detoured_packets += 1
+                elif packet.delay_ms is not None:
+                    delays_ms[place] = packet.delay_ms
         void = np.isnan(sent_s)
         for places in turns.values():
             own = places[~void[places]]

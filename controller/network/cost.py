@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 
 import numpy as np
 
+from frantic.controller.plans.load import busiest
 from frantic.controller.plans.measurements import Measurements
 from frantic.controller.plans.plan import Plan
 from frantic.probes.carriers.sizes import Sizes
@@ -15,13 +16,18 @@ from frantic.probes.carriers.sizes import Sizes
 
 @dataclass(frozen=True)
 class Effort:
-    """What was put on the wire: `hops` and `bytes` count every link that a packet was to cross."""
+    """What was put on the wire: `hops` and `bytes` count every link that a packet was to cross.
+
+    The `busiest_link` carried `peak_mbit` in its busiest second, both directions together.
+    """
 
     packets: int = 0
     hops: int = 0
     bytes: int = 0
     rounds: int = 0
     seconds: float = 0.0
+    busiest_link: int | None = None
+    peak_mbit: float = 0.0
 
     @classmethod
     def of(cls, rounds: Sequence[tuple[Plan, Measurements]], sizes: Sizes) -> Effort:
@@ -29,18 +35,27 @@ class Effort:
         if not rounds:
             return cls()
         hops = np.concatenate([plan.hops[packets.probe] for plan, packets in rounds])
-        # Each monitor has a clock of its own, so the time is that of the one that took longest.
-        spans_s: defaultdict[str, list[float]] = defaultdict(list)
+        # Each monitor has a clock of its own, so its times count from its own first packet.
+        origins_s: dict[str, float] = {}
+        timed, seconds = [], 0.0
         for plan, packets in rounds:
             starts = np.array([probe.start for probe in plan.probes])[packets.probe]
-            ends_s = packets.sent_s + np.nan_to_num(packets.delay_ms) / 1000
+            times_s = packets.sent_s.copy()
             for monitor in plan.monitors:
                 if (own := starts == monitor).any():
-                    spans_s[monitor] += [packets.sent_s[own].min(), ends_s[own].max()]
-        seconds = round(float(max(map(np.ptp, spans_s.values()))), 3)
+                    times_s[own] -= origins_s.setdefault(monitor, times_s[own].min())
+            seconds = max(seconds, float((times_s + np.nan_to_num(packets.delay_ms) / 1000).max()))
+            timed.append((plan, packets.probe, times_s.clip(0)))
         lengths = Counter(hops.tolist())
         wire_bytes = sum(count * sizes.wire_bytes(length) for length, count in lengths.items())
-        return cls(len(hops), int(hops.sum()), wire_bytes, len(rounds), seconds)
+        return cls(
+            len(hops),
+            int(hops.sum()),
+            wire_bytes,
+            len(rounds),
+            round(seconds, 3),
+            *busiest(timed, sizes),
+        )
 
 
 @dataclass(frozen=True)
@@ -62,7 +77,7 @@ class Cost:
     def flat(self) -> dict[str, float]:
         """As columns of a table."""
         counts = {name: value for name, value in vars(self).items() if isinstance(value, int)}
-        effort = {"packet_hops": self.effort.hops, "bytes": self.effort.bytes}
-        effort |= {"rounds": self.effort.rounds}
+        effort: dict[str, float] = {"packet_hops": self.effort.hops, "bytes": self.effort.bytes}
+        effort |= {"rounds": self.effort.rounds, "peak_mbit": self.effort.peak_mbit}
         before = {f"baseline_{name}": value for name, value in asdict(self.baseline).items()}
         return {**counts, **effort, "answer_s": self.effort.seconds, **before}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -12,12 +13,13 @@ import numpy as np
 
 from frantic.controller.arrays import Floats, ranks
 from frantic.controller.baseline.learning import Scope, learn_baseline
-from frantic.controller.baseline.model import Baseline, End, bare_ends
+from frantic.controller.baseline.model import SPACING_S, Baseline, bare_ends
 from frantic.controller.diagnosis import Diagnosis
-from frantic.controller.narrowing.assessment import Assessment
 from frantic.controller.narrowing.evidence import Evidence
-from frantic.controller.narrowing.judge import judge
-from frantic.controller.narrowing.rounds import next_probes
+from frantic.controller.narrowing.model import Model
+from frantic.controller.narrowing.proof.standing import Standing
+from frantic.controller.narrowing.proof.verdict import judge
+from frantic.controller.narrowing.search.rounds import Search
 from frantic.controller.network.prober import Prober, Stages, Update, silent
 from frantic.controller.network.record import Record
 from frantic.controller.network.walks import Walks
@@ -50,12 +52,12 @@ class Network:
         prober: Prober,
         options: NarrowingOptions,
         *,
-        ends: tuple[End, ...] = (),
+        blank: Baseline | None = None,
         record: Record | None = None,
         stages: Stages = silent,
     ) -> None:
         self.topology, self.monitors, self.max_hops = topology, options.monitors, options.max_hops
-        self.options, self.ends = options, ends or bare_ends(topology)
+        self.options, self.blank = options, blank or Baseline.empty(bare_ends(topology))
         self._prober, self._record, self._stages = prober, record, stages
         self._batches = self.packets_sent = 0
 
@@ -79,8 +81,8 @@ class Network:
         total = self.packets_sent + packets * len(plan.probes)
         if (budget := self.options.budget) and total > budget:
             raise InputError(f"that would make {total:,} packets, and the budget is {budget:,}")
-        trains = [Train((place,), (0.0,), int(packets)) for place in range(len(plan.probes))]
-        batch = Batch(plan, trains, seed=self._batches)
+        trains = [Train((place,), int(packets)) for place in range(len(plan.probes))]
+        batch = Batch(plan, trains, span_s=SPACING_S * packets, seed=self._batches)
         measured = self.measure(batch, f"Sending {batch.packets:,} packets")
         return measured.table(plan, timed=True)[["probe", SENT, "delay_ms"]]
 
@@ -89,7 +91,7 @@ class Network:
     ) -> Baseline:
         """Take the network as it is now to be healthy, on the links that are not `known`."""
         options = self.options
-        known = Baseline.empty(self.ends) if known is None else known.matched(self.ends)
+        known = replace((known or self.blank).matched(self.blank.ends), sizes=self.blank.sizes)
         scope = Scope(
             self.monitors, self.max_hops, options.resolution_ms, options.directions, tuple(avoid)
         )
@@ -99,14 +101,18 @@ class Network:
     def diagnose(self, baseline: Baseline, **settings: Any) -> Diagnosis:
         """Find what is slow, lossy or down, by narrowing.
 
-        The `settings` are `mode`, `resolution_ms`, `min_loss`, `passes`, `budget` and `seed`.
+        The `settings` are `mode`, `resolution_ms`, `min_loss`, `min_duty`, `passes`, `budget` and `seed`.
         """
-        options = self.options.changed(settings)
-        state = Assessment(Evidence.start(self.topology, baseline.matched(self.ends), options))
-        while batch := next_probes(state):
-            count = f"{batch.packets} packet{'s' * (batch.packets > 1)}"
-            packets = self.measure(batch, f"Narrowing, round {state.evidence.rounds + 1}: {count}")
-            state = Assessment(state.evidence.plus(batch.plan, packets))
+        model = Model(
+            self.topology, baseline.matched(self.blank.ends), self.options.changed(settings)
+        )
+        search, state, shown = Search(model), Standing(Evidence.start(model)), set[int]()
+        while batch := search.next_batch(state):
+            title = f"Narrowing, round {state.evidence.rounds + 1}: {batch.packets} packet"
+            title += "s" * (batch.packets > 1)
+            if search.is_deep and (search.deep_rounds == 1 or state.faults.keys() != shown):
+                shown, title = set(state.faults), f"{_so_far(state)} {title}"
+            state = Standing(state.evidence.plus(batch.plan, self.measure(batch, title)))
         return judge(state)
 
     # The rest is for frantic's own methods, and is no part of the public API.
@@ -158,3 +164,9 @@ class Network:
         if len(links) > self.max_hops:
             raise InputError(f"probe {name!r} has {len(links)} hops; the cap is {self.max_hops}")
         return Probe(name, probe.start, links.astype(np.int64))
+
+
+def _so_far(state: Standing) -> str:
+    describe = state.model.topology.describe
+    found = [f"link {i} ({describe(i)}) is {fault.kind}" for i, fault in state.faults.items()]
+    return f"So far: {'; '.join(found) or 'no fault'}. Looking deeper."

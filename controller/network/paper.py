@@ -35,7 +35,7 @@ class PaperMethod:
     def take_baseline(self, network: Network) -> Baseline:
         """Measure the quiet epoch; and each link, if narrowing may follow."""
         self.round = replace(self.round, quiet=self._epoch(network, "quiet"))
-        return network.take_baseline() if self.hands_over else Baseline.empty(network.ends)
+        return network.take_baseline() if self.hands_over else network.blank
 
     def __call__(self, network: Network, baseline: Baseline) -> Diagnosis:
         first = self.round if self.round.quiet else self.round.against(baseline)

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from frantic.controller.diagnosis import HANDED_OVER, Diagnosis
-from frantic.controller.narrowing.assessment import Assessment
 from frantic.controller.narrowing.evidence import Evidence
-from frantic.controller.narrowing.judge import judge
+from frantic.controller.narrowing.model import Model
+from frantic.controller.narrowing.proof.standing import Standing
+from frantic.controller.narrowing.proof.verdict import judge
 from frantic.controller.one_round.round import OneRound
 from frantic.controller.plans.measurements import SENT, Measurements
 from frantic.controller.plans.options import RESOLUTION_MS
@@ -32,9 +33,9 @@ def evidence_of(plan: Plan, busy: Measurements, last_round: int | None = None) -
     if np.isnan(packets.sent_s).any():
         raise InputError(f"this plan was made by narrowing, which needs the column {SENT} too")
     narrowed = Plan(plan.topology, "link", plan.probes[first:end])
-    if np.isnan(narrowed.healthy_ms(plan.narrowing.baseline)).any():
-        raise InputError("a probe of the plan crosses a link that has no baseline")
-    return Evidence.start(plan.topology, *plan.narrowing).plus(narrowed, packets)
+    return Evidence.start(Model(plan.topology, *plan.narrowing)).plus(
+        narrowed, packets, narrowed.probes[-1].round
+    )
 
 
 def decode(
@@ -61,7 +62,7 @@ def decode(
     """
     now = Measurements.of(plan, busy)
     if plan.narrowing:
-        diagnosis = judge(Assessment(evidence_of(plan, now)))
+        diagnosis = judge(Standing(evidence_of(plan, now)))
         return diagnosis if plan.probes[0].round else replace(diagnosis, method=HANDED_OVER)
     quiet = None if baseline is None else Measurements.of(plan, baseline)
     return OneRound(plan, resolution_ms=resolution_ms, quiet=quiet, busy=now).diagnosis

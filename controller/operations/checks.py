@@ -9,7 +9,7 @@ import numpy as np
 
 from frantic.controller.arrays import Bools
 from frantic.controller.baseline.model import Baseline
-from frantic.controller.narrowing.judge import out_of_reach
+from frantic.controller.narrowing.proof.verdict import out_of_reach
 from frantic.controller.network.network import Network
 from frantic.controller.topology.coverage import nodes_reached
 from frantic.controller.topology.graph import Graph, node_indices
@@ -64,7 +64,7 @@ def check_network(network: Network, baseline: Baseline, fresh: Bools) -> Iterato
 
 
 def _cure(network: Network, link: int, routes: Routes) -> str:
-    ends = network.ends[2 * link : 2 * link + 2]
+    ends = network.blank.ends[2 * link : 2 * link + 2]
     sids = [sid for _, _, sid in ends if sid]
     marks = sids or [address for _, address, _ in ends]
     # A node that has passed other probes on forwards, so the fault is at the other, or the link.

@@ -9,7 +9,7 @@ from dataclasses import replace
 from frantic.controller.network.agents import Agents
 from frantic.controller.network.network import Network
 from frantic.controller.operations.inventory import Inventory, read_inventory
-from frantic.controller.plans.options import NarrowingOptions
+from frantic.controller.plans.options import DEEP_LOSS, NarrowingOptions
 from frantic.controller.text.files import PathLike
 from frantic.errors import InputError
 
@@ -21,19 +21,22 @@ def connect(
     monitors: Iterable[str] = (),
     max_hops: int | None = None,
     rate: float | None = None,
+    max_load_mbit: float | None = None,
 ) -> Iterator[Network]:
     """The network of an inventory file. This runs its agents' commands, and ends them after.
 
-    `monitors` picks some of the inventory's, `max_hops` lowers its cap, and `rate` replaces its
-    packets a second.
+    `monitors` picks some of the inventory's, `max_hops` lowers its cap, and `rate` and
+    `max_load_mbit` replace its packets a second and its bound on a link's load.
     """
-    site = restricted(read_inventory(inventory), monitors, rate)
+    site = restricted(read_inventory(inventory), monitors, rate, max_load_mbit)
     with Agents(site.access) as agents:
-        yield Network(site.topology, agents, options_for(site, max_hops), ends=site.ends)
+        yield Network(site.topology, agents, options_for(site, max_hops), blank=site.blank)
 
 
-def restricted(site: Inventory, monitors: Iterable[str], rate: float | None) -> Inventory:
-    """The inventory with only these `monitors`, if any are named, and at this `rate`."""
+def restricted(
+    site: Inventory, monitors: Iterable[str], rate: float | None, load_mbit: float | None
+) -> Inventory:
+    """The inventory with only these `monitors`, if any are named, and at this pace."""
     access = site.access
     chosen = [monitors] if isinstance(monitors, str) else list(monitors)
     for monitor in set(chosen) - set(site.monitors):
@@ -46,6 +49,10 @@ def restricted(site: Inventory, monitors: Iterable[str], rate: float | None) -> 
         if not rate >= 1:
             raise InputError("--rate must be at least 1 packet a second")
         access = replace(access, packet_gap_s=1 / rate)
+    if load_mbit is not None:
+        if not load_mbit > 0:
+            raise InputError("--max-load must be above 0")
+        access = replace(access, max_load_mbit=load_mbit)
     return replace(site, access=access)
 
 
@@ -55,4 +62,6 @@ def options_for(site: Inventory, max_hops: int | None = None) -> NarrowingOption
             f"--max-hops must be from 2 to {site.max_hops}, which is what the inventory's mtu and "
             "max_segments_left allow"
         )
-    return NarrowingOptions(monitors=site.monitors, max_hops=max_hops or site.max_hops)
+    return NarrowingOptions(
+        monitors=site.monitors, max_hops=max_hops or site.max_hops, min_loss=DEEP_LOSS
+    )

@@ -11,7 +11,8 @@ from typing import Any
 
 import tomli_w
 
-from frantic.controller.baseline.model import End
+from frantic.controller.baseline.model import Baseline, End
+from frantic.controller.plans.load import MAX_LOAD_MBIT
 from frantic.controller.text.files import PathLike, write_text
 from frantic.controller.text.toml_files import toml_settings
 from frantic.controller.topology.model import Topology, suggest
@@ -28,6 +29,7 @@ _NUMBERS = {
     "mtu": (1500, 1280, 65535),
     "max_segments_left": (SEGMENTS_PER_HEADER - 1, 1, 255),
     "packets_per_second": (200, 1, 1_000_000),
+    "max_load_mbit": (round(MAX_LOAD_MBIT), 1, 1_000_000),
     "block_bits": (32, 8, 96),
     "csid_bits": (16, 8, 64),
 }
@@ -44,6 +46,11 @@ class Inventory:
     @property
     def monitors(self) -> tuple[str, ...]:
         return tuple(self.access.agent_commands)
+
+    @property
+    def blank(self) -> Baseline:
+        """A baseline that knows the links and the sizes of packets, and has measured nothing."""
+        return Baseline.empty(self.ends, self.access.carrier.sizes)
 
     @property
     def max_hops(self) -> int:
@@ -67,7 +74,13 @@ def read_inventory(path: PathLike) -> Inventory:
             raise InputError("'compressed' must be true or false")
         bits = (numbers["block_bits"], numbers["csid_bits"]) if compressed else None
         carrier = _carrier(ends, agents, bits, numbers)
-    access = Access(carrier, agents, _HEALTHY_HOP_S, packet_gap_s=1 / numbers["packets_per_second"])
+    access = Access(
+        carrier,
+        agents,
+        _HEALTHY_HOP_S,
+        packet_gap_s=1 / numbers["packets_per_second"],
+        max_load_mbit=numbers["max_load_mbit"],
+    )
     return Inventory(topology, access, tuple(ends))
 
 

@@ -9,46 +9,54 @@ from typing import NamedTuple
 import numpy as np
 
 from frantic.controller.arrays import Floats, Ints, ranks
-from frantic.controller.baseline.model import SPACING_S
+from frantic.controller.plans.load import Loads, stretch_for
 from frantic.controller.plans.plan import Plan
+from frantic.probes.carriers.sizes import Sizes
+from frantic.probes.carriers.srv6 import SRV6
 
-# Many packets are for finding loss, which needs no spacing.
-_LONGEST_ROUND_S = 5.0
+# The packets of a train are this far apart, which keeps them in order.
+_BACK_TO_BACK_S = 5e-5
 
 
 class Pace(NamedTuple):
-    """How long a monitor must rest, on average, for each packet and for each of its hops."""
+    """A monitor's mean rest for each packet and for each of its hops; and a link's greatest load."""
 
     packet_s: float = 0.0
     hop_s: float = 0.0
+    load_mbit: float | None = None
+    sizes: Sizes = SRV6
 
 
 class Train(NamedTuple):
-    """Probes, by place in the plan, that leave together at these offsets, several times over."""
+    """Probes, by place in the plan, that leave back to back, several times over."""
 
     probes: tuple[int, ...]
-    offsets_s: tuple[float, ...]
     departures: int
 
 
 class Schedule(NamedTuple):
-    """For each packet: its probe, when it leaves, and which departure of a train it is in."""
+    """For each packet: its probe, when it leaves, and which departure of a train it is in.
+
+    The next round must not start sooner than `rest_s` after the last packet.
+    """
 
     probe: Ints
     at_s: Floats
     departure: Ints
+    rest_s: float
 
 
 @dataclass(frozen=True)
 class Batch:
-    """Either `trains`; or without them, every probe in turn, `repeats` times over `span_s`."""
+    """Either `trains`; or without them, every probe in turn, `repeats` times. It takes `span_s`."""
 
     plan: Plan
     trains: Sequence[Train] = ()
     repeats: int = 1
     span_s: float = 0.0
     seed: int = 0
-    expected_ms: Floats | None = None  # Each probe's healthy delay, if that is known.
+    timeouts_s: Floats | None = None  # For each probe, if its healthy delay is known.
+    patient_s: float = 0.0  # No packet is given up for lost before the round has lasted so long.
     baseline: bool = False  # Whether it measures links that are taken to be healthy.
 
     @property
@@ -56,56 +64,58 @@ class Batch:
         in_trains = sum(train.departures * len(train.probes) for train in self.trains)
         return in_trains or self.repeats * len(self.plan.probes)
 
-    def rests_s(self, pace: Pace) -> Floats:
-        """The pause after a packet of each probe, when the probes go in turn."""
-        monitor = self._monitors()
-        even_s = self.span_s / self.repeats / np.bincount(monitor)[monitor]
-        return np.asarray(np.maximum(self._paced_s(pace), even_s))
+    def patience_s(self, schedule: Schedule) -> Floats:
+        """How long to wait for each packet. That costs nothing while others are still to be sent."""
+        assert self.timeouts_s is not None
+        free_s = max(schedule.at_s[-1], self.patient_s) - schedule.at_s
+        return np.asarray(np.maximum(self.timeouts_s[schedule.probe], free_s))
 
     def schedule(self, pace: Pace) -> Schedule:
         """Every packet in order of time. Monitors start together, and each keeps its own pace."""
-        monitor = self._monitors()
-        probe, at_s, departure = (self._trains if self.trains else self._turns)(monitor, pace)
-        order = np.argsort(at_s, kind="stable")
-        return Schedule(probe[order], at_s[order], departure[order])
-
-    def _monitors(self) -> Ints:
         places = {monitor: place for place, monitor in enumerate(self.plan.monitors)}
-        return np.array([places[probe.start] for probe in self.plan.probes])
+        monitor = np.array([places[probe.start] for probe in self.plan.probes])
+        rests_s = np.maximum(pace.packet_s, pace.hop_s * self.plan.hops)
+        probe, at_s, departure = (self._trains if self.trains else self._turns)(monitor, rests_s)
+        # An agent sends its first packet at once.
+        starts_s = np.full(len(places), np.inf)
+        np.minimum.at(starts_s, monitor[probe], at_s)
+        at_s = at_s - starts_s[monitor[probe]]
+        order = np.argsort(at_s, kind="stable")
+        probe, at_s, stretch, rest_s = probe[order], at_s[order], 1.0, 0.0
+        if pace.load_mbit:
+            at_s = at_s + 1e-9 * np.arange(len(at_s))  # What is at one moment cannot be stretched.
+            stretch, rest_s = stretch_for(
+                Loads.of(self.plan, probe, pace.sizes), at_s, pace.load_mbit
+            )
+        return Schedule(probe, at_s * stretch, departure[order], rest_s)
 
-    def _paced_s(self, pace: Pace) -> Floats:
-        return np.asarray(np.maximum(pace.packet_s, pace.hop_s * self.plan.hops))
-
-    def _turns(self, monitor: Ints, pace: Pace) -> Schedule:
+    def _turns(self, monitor: Ints, rests_s: Floats) -> tuple[Ints, Floats, Ints]:
         probe = np.tile(np.arange(len(monitor)), self.repeats)
-        rests_s = self.rests_s(pace)[probe]
-        at_s = _no_sooner(np.zeros(len(probe)), rests_s, monitor[probe])
-        return Schedule(probe, at_s, np.arange(len(probe)))
+        even_s = self.span_s / self.repeats / np.bincount(monitor)[monitor]
+        at_s = _no_sooner(np.zeros(len(probe)), np.maximum(rests_s, even_s)[probe], monitor[probe])
+        return probe, at_s, np.arange(len(probe))
 
-    def _trains(self, monitor: Ints, pace: Pace) -> Schedule:
+    def _trains(self, monitor: Ints, rests_s: Floats) -> tuple[Ints, Floats, Ints]:
         counts = np.array([train.departures for train in self.trains])
         sizes = np.array([len(train.probes) for train in self.trains])
         firsts = np.cumsum(sizes) - sizes
         members = np.concatenate([train.probes for train in self.trains])
-        offsets_s = np.concatenate([train.offsets_s for train in self.trains])
-        rests_s = np.add.reduceat(self._paced_s(pace)[members], firsts)
+        rests_s = np.add.reduceat(rests_s[members], firsts)
 
-        # Stratified sampling: a departure in each stretch of the round, at a random place so that
-        # none falls into step with a periodic queue. A crowded round is stretched as a whole.
+        # Stratified sampling: a departure in each stretch of the round, anywhere in it, so that it
+        # meets a fault with the chance of its share of the time. A crowded round is stretched.
         train, turn = np.repeat(np.arange(len(counts)), counts), ranks(counts)
         sender = monitor[members[firsts]][train]
-        span_s = min(SPACING_S * counts.max(), _LONGEST_ROUND_S)
-        span_s = max(span_s, np.bincount(sender, rests_s[train]).max())
-        rng = np.random.default_rng(self.seed)
-        phase = rng.random(len(counts))[train] + rng.random(len(train))
-        wanted_s = (turn + phase / 2) * span_s / counts[train]
+        span_s = max(self.span_s, np.bincount(sender, rests_s[train]).max())
+        phase = np.random.default_rng(self.seed).random(len(train))
+        wanted_s = (turn + phase) * span_s / counts[train]
         order = np.argsort(wanted_s, kind="stable")
         train = train[order]
         starts_s = _no_sooner(wanted_s[order], rests_s[train], sender[order])
 
-        departure = np.repeat(np.arange(len(train)), sizes[train])
-        member = firsts[train][departure] + ranks(sizes[train])
-        return Schedule(members[member], starts_s[departure] + offsets_s[member], departure)
+        departure, place = np.repeat(np.arange(len(train)), sizes[train]), ranks(sizes[train])
+        probe = members[firsts[train][departure] + place]
+        return probe, starts_s[departure] + _BACK_TO_BACK_S * place, departure
 
 
 def _no_sooner(wanted_s: Floats, rests_s: Floats, sender: Ints) -> Floats:

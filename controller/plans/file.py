@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import json
+import math
 import re
 import secrets
 from array import array
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -35,8 +36,15 @@ PLAN_FORMAT = 1
 _MAX_PLAN_BYTES = 2 << 30
 _COMPACT_WALK = re.compile(r'"links":\[([0-9,]+)\]')
 _NO_LINK = 2**31 - 1
-# A plan that does not state these was narrowed by them, and must be judged so.
-_UNSTATED: dict[str, Any] = {"down_after": 12}
+# A plan that does not state its odds was taken with fewer packets for each verdict than the proof
+# asks now, and for delays that are there 40% of the time. It is judged on what it was taken for.
+_UNSTATED: dict[str, Any] = {
+    "down_after": 12,
+    "min_duty": 0.4,
+    "naming_odds": 1e3,
+    "control_odds": 1.5,
+}
+_UNSTATED_PASSES = 0.75
 
 
 def write_plan(plan: Plan, path: PathLike) -> None:
@@ -149,6 +157,8 @@ class _StoredPlan(BaseModel, coerce_numbers_to_str=True):
         if self.baseline is None:
             raise InputError("it is not a whole plan: 'baseline' is missing")
         options = checked(NarrowingOptions, _UNSTATED | self.narrowing, "plan")
+        if "naming_odds" not in self.narrowing:
+            options = replace(options, passes=math.ceil(_UNSTATED_PASSES * options.passes))
         for monitor in options.monitors:
             topology.find_node(monitor)
         return Narrowing(self.baseline.baseline(bare_ends(topology)), options)

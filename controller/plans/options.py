@@ -20,6 +20,8 @@ WalkStyle: TypeAlias = Literal["steiner", "naive"]
 
 MAX_WEIGHT = 64
 RESOLUTION_MS = 2.0
+# What a diagnosis of a real network looks for, unless told otherwise.
+DEEP_LOSS = 0.01
 ETHERNET_HOPS = Srv6((), mtu=1500).max_hops
 
 
@@ -91,10 +93,13 @@ class PlanOptions(Mapping[str, Any]):
 class NarrowingOptions:
     """How to narrow. `monitors` are node ids.
 
-    A link is cleared by healthy packets at `passes` separate moments. `min_loss` is the least loss
-    to look for, and `budget` the most packets to send; None leaves each to frantic. `suspects` are
-    links to examine first. With `directions` off, no cycles are sent. A link is down once it
-    has lost `down_after` packets in a row, which one that loses 70% does once in 100,000 times.
+    The quick look clears a link on as much evidence as `passes` good packets give. A lower
+    `min_loss` or `min_duty` asks for the deep look too. `budget` is the most packets to send.
+    `suspects` are links to examine first. With `directions` off, no cycles are sent.
+
+    A link is named at `naming_odds` against a healthy walk, and `control_odds` against the path to
+    it. It is down once it has lost `down_after` packets in a row, which one that loses 70% does
+    once in 100,000 times.
     """
 
     monitors: tuple[str, ...]
@@ -102,21 +107,28 @@ class NarrowingOptions:
     max_hops: int = ETHERNET_HOPS
     resolution_ms: float = RESOLUTION_MS
     min_loss: float | None = None
+    min_duty: float | None = None
     passes: int = 16
     budget: int | None = None
     directions: bool = True
     suspects: tuple[int, ...] = ()
     seed: int = 0
+    naming_odds: float = 1e6
+    control_odds: float = 100.0
     down_after: int = 32
 
     def __post_init__(self) -> None:
         if not self.resolution_ms > 0:
             raise InputError("the resolution must be above 0 ms")
-        if self.min_loss is not None and not 0.01 <= self.min_loss <= 1:
-            raise InputError("the least loss to look for must be from 1% to 100%")
+        if self.min_loss is not None and not 1e-4 <= self.min_loss <= 1:
+            raise InputError("the least loss to look for must be from 0.01% to 100%")
+        if self.min_duty is not None and not 1e-3 <= self.min_duty <= 1:
+            raise InputError("the least share of the time to look for must be from 0.1% to 100%")
+        if self.seed < 0 or (self.budget is not None and self.budget < 1):
+            raise InputError("the budget must be at least 1, and the seed at least 0")
         if (
             self.mode not in get_args(Sought)
-            or min(self.passes, self.down_after) < 1
+            or min(self.passes, self.down_after, self.naming_odds, self.control_odds) < 1
             or not self.monitors
         ):
             raise InputError("narrowing needs a mode, a monitor and at least one pass")
@@ -124,6 +136,8 @@ class NarrowingOptions:
         object.__setattr__(self, "suspects", tuple(map(int, self.suspects)))
 
     def changed(self, settings: Mapping[str, Any]) -> NarrowingOptions:
+        """`passes` without a `min_loss` asks for the quick look."""
         for name in settings.keys() - vars(self).keys():
             raise InputError(f"unknown setting {name!r}.{suggest(name, vars(self))}")
-        return replace(self, **settings)
+        quick: dict[str, Any] = {"min_loss": None} if "passes" in settings else {}
+        return replace(self, **(quick | dict(settings)))

@@ -14,7 +14,6 @@ from frantic.controller.arrays import Floats, Ints
 from frantic.controller.baseline.model import Baseline
 from frantic.controller.plans.options import NarrowingOptions, PlanOptions
 from frantic.controller.topology.model import Mode, Topology
-from frantic.controller.walks.incidence import Incidence
 from frantic.controller.walks.walk import visited
 from frantic.errors import InputError
 
@@ -30,8 +29,8 @@ class Probe:
     """A closed walk from the monitor `start`.
 
     A weighted walk names its `group`, and the `spanning` probe that is subtracted from it.
-    In narrowing, `round` counts from 1. There the spanning probe leaves together with this one,
-    and a `trailing` copy of it may be timed to come back together with this one.
+    In narrowing, `round` counts from 1. There the spanning probe leaves together with this one.
+    Stored plans may name a `trailing` copy of it too, which was timed to return with this one.
     """
 
     id: str
@@ -142,25 +141,13 @@ class Plan:
         return matrix
 
     @cached_property
-    def crossings(self) -> Incidence:
-        """How often each probe crosses each link."""
-        return self._by_link(self.arc_counts.data)
-
-    @cached_property
-    def net(self) -> Incidence:
-        """How much more often each probe crosses each link forward than backward."""
-        arcs = self.arc_counts
-        return self._by_link(np.where(arcs.indices % 2, -arcs.data, arcs.data))
-
-    def _by_link(self, values: Ints) -> Incidence:
-        arcs, shape = self.arc_counts, (len(self.probes), len(self.topology.links))
-        probes = np.repeat(np.arange(shape[0]), np.diff(arcs.indptr))
-        return Incidence.summed(probes, arcs.indices // 2, values, shape)
+    def all_arcs(self) -> Ints:
+        """The arcs of all probes, end to end."""
+        return self.arcs(*self.probes)
 
     def healthy_ms(self, baseline: Baseline) -> Floats:
         """Each probe's delay by the baseline; NaN if that lacks one of its links."""
-        both_ms = self.crossings.probe_sums(baseline.round_trip_ms)
-        return (both_ms + self.net.probe_sums(baseline.skew_ms)) / 2
+        return baseline.walks_ms(self.all_arcs, self.hops)
 
     def places(self, ids: Iterable[str | None]) -> Ints:
         """Where these probes are in `probes`, or -1 for None."""

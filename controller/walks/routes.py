@@ -55,7 +55,7 @@ class Routes:
             gates = gates[gates]
         return gates
 
-    def spare_hops(self, max_hops: int) -> Ints:
+    def spare_hops(self, max_hops: int | Ints) -> Ints:
         """For each link, the hops that the cap leaves at its near end; 0 if there is no way."""
         spare = max_hops - 2 * self.depth[self.near]
         return np.asarray(spare * self.reached[self.near])

@@ -27,3 +27,8 @@ def arcs_of(ends: Ints, walk: Walk) -> Ints:
     """Link ``i`` is crossed forward as arc ``2i``, and backward as ``2i + 1``."""
     tails = visited(ends, walk.start, walk.links)[:-1]
     return np.asarray(2 * walk.links + (tails != ends[walk.links, 0]))
+
+
+def with_bounces(links: Ints, places: Ints, over: Ints, weights: Ints) -> Ints:
+    """The walk that, before step ``places[i]``, bounces ``weights[i]`` times over ``over[i]``."""
+    return np.insert(links, np.repeat(places, 2 * weights), np.repeat(over, 2 * weights))

@@ -117,7 +117,25 @@ LinkProperties = Annotated[
 ]
 MinLoss = Annotated[
     str | None,
-    Option(metavar="PERCENT", help="The least loss to look for; less takes more packets."),
+    Option(
+        metavar="PERCENT",
+        help="The least loss to look for; 50% is the quick look. [default: 1%; in a testbed 50%]",
+    ),
+]
+MinDuty = Annotated[
+    str | None,
+    Option(
+        metavar="PERCENT",
+        help="The least share of the time that a fault is there. [default: 5% at 1% loss]",
+    ),
+]
+MaxLoad = Annotated[
+    str | None,
+    Option(metavar="RATE", help="The most that probes put on any link. [default: 10Mbit/s]"),
+]
+Noise = Annotated[
+    Literal["packet", "hop", "field"] | None,
+    Option(help="The simulator's model of a healthy network."),
 ]
 Budget = Annotated[int | None, Option(metavar="PACKETS", help="The most that narrowing may send.")]
 Passes = Annotated[
@@ -125,7 +143,10 @@ Passes = Annotated[
 ]
 Rate = Annotated[
     float | None,
-    Option(metavar="PPS", help="Packets a second from each monitor, at most. [default: 200]"),
+    Option(
+        metavar="PPS",
+        help="Packets a second from each monitor, at most. [default: the inventory's]",
+    ),
 ]
 
 _SCENARIO_KEYS = {
@@ -136,6 +157,10 @@ _SCENARIO_KEYS = {
     "link_properties": "conditions.link_properties",
     "topology_format": "topology_format",
     "min_loss": "measurement.min_loss",
+    "min_duty": "measurement.min_duty",
+    "max_load": "measurement.max_load",
+    "rate": "measurement.rate",
+    "noise": "noise.model",
     "budget": "measurement.budget",
     "passes": "measurement.passes",
     "method": "rival.method",
@@ -165,7 +190,7 @@ _SCENARIO_KEYS = {
 def scenario_changes(flags: dict[str, Any]) -> dict[str, Any]:
     """The dotted scenario keys for the flags that were given."""
     given = {name: value for name, value in flags.items() if value not in (None, (), [])}
-    for name in given.keys() & {"loss", "min_loss"}:
+    for name in given.keys() & {"loss", "min_loss", "min_duty"}:
         given[name] = given[name].rstrip("%") + "%"
     changes = {key: given[name] for name, key in _SCENARIO_KEYS.items() if name in given}
     # Asking for a number of items replaces those that a scenario names.

@@ -19,6 +19,7 @@ from frantic.controller.topology.model import Topology
 from frantic.errors import InputError, RunError
 from frantic.experiments.cli import terminal
 from frantic.experiments.cli.progress import shown
+from frantic.experiments.runs.backends import paced
 from frantic.experiments.runs.methods import examination_for
 from frantic.experiments.scenarios.scenario import Scenario
 from frantic.experiments.scenarios.truth import bottlenecks, healthy_arcs, resolve
@@ -69,7 +70,7 @@ class Shell(CLI):  # type: ignore[misc]
         self._truth: dict[int | str, Congestion] = {}
         self._examination = examination_for(scenario, topology, shown)
         self._apply()
-        self._access = make_access(topology, self._healthy, **emulation.facts())
+        self._access = paced(make_access(topology, self._healthy, **emulation.facts()), scenario)
         self.do_baseline("")
         monitors = self._examination.options.monitors
         link = reachable(topology, monitors, "link")[0]

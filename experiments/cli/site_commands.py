@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 
 from frantic.controller.baseline.file import read_baseline, write_baseline
-from frantic.controller.baseline.model import Baseline
 from frantic.controller.network.agents import Agents
 from frantic.controller.network.network import Method, Network
 from frantic.controller.network.paper import PaperMethod
@@ -27,7 +26,7 @@ from frantic.controller.operations.inventory import Inventory, read_inventory
 from frantic.controller.plans.options import NarrowingOptions
 from frantic.controller.text.files import make_folder
 from frantic.controller.text.locks import exclusive
-from frantic.controller.text.units import duration_ms, number
+from frantic.controller.text.units import duration_ms, number, rate_mbit
 from frantic.controller.topology.coverage import left_out
 from frantic.errors import InputError
 from frantic.experiments.cli import terminal
@@ -42,11 +41,14 @@ _PLANNING = ("seed", "mode", "design", "walks", "max_weight", "rho", "decompose"
 
 def choose(path: Path, flags: Mapping[str, Any]) -> tuple[Inventory, NarrowingOptions]:
     """The inventory and the options that a command's flags come to."""
-    site = restricted(read_inventory(path), flags.get("monitor") or (), flags["rate"])
+    site = restricted(
+        read_inventory(path), flags.get("monitor") or (), flags["rate"], _load(flags["max_load"])
+    )
     settings = _given(flags, _NARROWING)
     for flag, name, read in (
         ("resolution", "resolution_ms", _duration),
         ("min_loss", "min_loss", _share),
+        ("min_duty", "min_duty", _share),
     ):
         if flags.get(flag) is not None:
             settings[name] = read(flags[flag])
@@ -65,9 +67,15 @@ def _duration(text: str) -> float:
     return amount
 
 
+def _load(text: str | None) -> float | None:
+    if text is not None and not rate_mbit(text):
+        raise InputError(f"--max-load takes a rate such as 10Mbit/s, not {text!r}")
+    return None if text is None else rate_mbit(text)
+
+
 def _share(text: str) -> float:
     if (amount := number(text.rstrip(" %"))) is None:
-        raise InputError(f"--min-loss takes a percentage such as 5%, not {text!r}")
+        raise InputError(f"--min-loss and --min-duty take a percentage such as 5%, not {text!r}")
     return amount / 100
 
 
@@ -85,22 +93,29 @@ def _paper_method(
 
 
 def _announce(site: Inventory) -> None:
-    remark(f"Each monitor sends at most {1 / site.access.packet_gap_s:g} packets a second.")
+    remark(
+        f"Each monitor sends at most {1 / site.access.packet_gap_s:g} packets a second, and no link "
+        f"gets more than {site.access.max_load_mbit:g} Mbit/s."
+    )
 
 
 @contextmanager
 def _connected(site: Inventory, options: NarrowingOptions, record: Record) -> Iterator[Network]:
     _announce(site)
     with Agents(site.access) as agents:
-        yield Network(site.topology, agents, options, ends=site.ends, record=record, stages=shown)
+        yield Network(site.topology, agents, options, blank=site.blank, record=record, stages=shown)
     if count := agents.stepped_packets:
         remark(f"Warning: an agent's clock stepped, and {count} packets were dropped for it.")
+    if count := agents.detoured_packets:
+        remark(
+            f"{count} packets came back by a detour, and count as lost: routing goes around a link."
+        )
 
 
 def baseline(
     site: Inventory, options: NarrowingOptions, out: Path, *, force: bool, as_json: bool
 ) -> int:
-    size, known = len(site.topology.links), Baseline.empty(site.ends)
+    size, known = len(site.topology.links), site.blank
     if out.is_dir():
         raise InputError(f"{out} is a folder; give --out the name of a file")
     if out.is_file() and out.stat().st_size and not force:
@@ -109,7 +124,9 @@ def baseline(
             places = earlier.places(site.ends)[0]
         except InputError as error:
             raise InputError(f"{error}. Choose another --out, or add --force.") from None
-        if not np.count_nonzero(places >= 0) == size == len(earlier.known):
+        if earlier.partial.any():
+            remark(f"{out} lacks each link's jitter and its delay at full size; measuring again.")
+        elif not np.count_nonzero(places >= 0) == size == len(earlier.known):
             known = earlier.matched(site.ends)
             remark(f"{out} has {known.known.sum()} of these links; measuring only the others.")
     make_folder(out.parent)
@@ -141,6 +158,11 @@ def diagnose(site: Inventory, options: NarrowingOptions, flags: Mapping[str, Any
     path, out, as_json = flags["baseline"], flags["out"], flags["as_json"]
     earlier = read_baseline(path)
     known, new = earlier.matched(site.ends), np.count_nonzero(earlier.places(site.ends)[0] < 0)
+    if known.partial.any():
+        remark(
+            f"{path} lacks each link's jitter and its delay at full size, which slow or noisy links "
+            "need. Run frantic baseline again to fill them in."
+        )
     method: Method = Network.diagnose
     if flags["design"] not in (None, "adaptive"):
         method = _paper_method(site, options, flags)

@@ -72,6 +72,8 @@ def _show_rows(topology: Topology, rows: list[Row], *, with_truth: bool) -> None
             "said"
         )
         columns[f"95% interval{unit}"] = attrgetter("interval")
+        if any(row.when for row in some):
+            columns["when"] = attrgetter("when")
         if any(row.way for row in some):
             columns["direction"] = attrgetter("way")
         if with_truth:
@@ -107,6 +109,8 @@ def show_cost(cost: Cost) -> None:
         f"Cost: {spent(cost.effort)}; {cost.probes:,} probes{extra}, "
         f"of up to {cost.longest_walk} hops."
     )
+    if (busiest := cost.effort.busiest_link) is not None:
+        say(f"Link {busiest} was the busiest, with {cost.effort.peak_mbit:.3g} Mbit in one second.")
     if cost.baseline.packets:
         say(f"The baseline, taken once: {spent(cost.baseline)}.")
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from frantic.controller.diagnosis import Diagnosis, Down, Estimate, Lossy, item_kind
+from frantic.controller.diagnosis import Diagnosis, Down, Estimate, Limits, Lossy, item_kind
 from frantic.controller.network.cost import Cost, Effort
 from frantic.controller.topology.model import Topology
 from frantic.experiments.scoring.result import Result
@@ -39,6 +39,7 @@ class Row(NamedTuple):
     way: str
     true_ms: float | None = None
     estimate: Estimate | None = None
+    when: str = ""
 
     @property
     def item_kind(self) -> str:
@@ -71,17 +72,26 @@ def _slow(topology: Topology, outcome: Outcome) -> Row:
         delays = [f"{ms:.1f}" for ms in (estimate.forward_ms, estimate.backward_ms) if ms]
         way += f", {' and '.join(delays)} ms" if delays else ""
     true = _NONE if true_ms is None else f"{true_ms:.3f}"
-    return Row(item, "slow", outcome.verdict, true, said, interval, way, true_ms, estimate)
+    return Row(
+        item, "slow", outcome.verdict, true, said, interval, way, true_ms, estimate, _when(estimate)
+    )
 
 
 def _failed(topology: Topology, failure: Failure) -> Row:
     link, kind, true_loss, found = failure
     said, interval = "100%" if found else _NONE, _NONE
     if isinstance(found, Lossy):
-        said, interval = f"{found.loss:.1%}", "{:.1%} to {:.1%}".format(*found.ci)
-    true = f"{true_loss:.0%}" if true_loss else _NONE
+        said, interval = percent(found.loss), " to ".join(map(percent, found.ci))
+    true = percent(true_loss) if true_loss else _NONE
     way = _way(topology, link, found) if found else ""
-    return Row(link, kind, failure.verdict, true, said, interval, way)
+    return Row(link, kind, failure.verdict, true, said, interval, way, when=_when(found))
+
+
+def _when(found: Estimate | Down | Lossy | None) -> str:
+    if isinstance(found, Lossy) and found.above_bytes:
+        return f"above {found.above_bytes:,} bytes"
+    duty = getattr(found, "duty", None)
+    return f"{duty:.0%} of the time" if duty is not None and duty < 1 else ""
 
 
 def _way(topology: Topology, item: int | str, found: Estimate | Down | Lossy) -> str:
@@ -111,10 +121,40 @@ def caveats(topology: Topology, diagnosis: Diagnosis) -> Iterator[str]:
             yield f"{topology.list_links(down.hides)}: unobserved, beyond link {down.link}."
     if diagnosis.open:
         yield f"{topology.list_links(diagnosis.open)}: still open."
-    if diagnosis.status == "ok" and diagnosis.detection_limit_ms is not None:
-        loss = f", or loss of {diagnosis.loss_limit:.0%} or more," if diagnosis.loss_limit else ""
-        limit_ms = diagnosis.detection_limit_ms
-        yield f"Any delay of {limit_ms:.2g} ms or more{loss} would have been seen."
+    if diagnosis.status == "ok" and diagnosis.usual_limits:
+        yield from _promise(topology, diagnosis, diagnosis.usual_limits)
+    elif diagnosis.status == "ok" and diagnosis.detection_limit_ms is not None:
+        limit = f"Any delay of {diagnosis.detection_limit_ms:.2g} ms or more"
+        if diagnosis.loss_limit:
+            yield f"{limit}, or loss of {percent(diagnosis.loss_limit)} or more, would have been seen."
+        else:
+            yield f"{limit} would have been seen, if it held still. Loss was not looked for."
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.3g}%"
+
+
+def _promise(topology: Topology, diagnosis: Diagnosis, usual: Limits) -> Iterator[str]:
+    yield (
+        f"Any other link would have been named if it lost {percent(usual.loss)} of round trips; or if, "
+        f"for {percent(usual.duty)} of the time that it was probed, it was out or slower by "
+        f"{usual.delay_ms:.3g} ms a crossing, in spells that outlast a probe's bounces. Packets of "
+        f"{diagnosis.size_limit_bytes or 0:,} bytes passed everywhere. A fault just at a limit is missed "
+        f"{percent(diagnosis.miss_chance or 0)} of the time, at most."
+    )
+    if weaker := diagnosis.weaker:
+        worst = [
+            f"{words} up to {show(limit)}"
+            for words, limit, least, show in (
+                ("loss", diagnosis.loss_limit, usual.loss, percent),
+                ("share of the time", diagnosis.duty_limit, usual.duty, percent),
+                ("delay", diagnosis.detection_limit_ms, usual.delay_ms, "{:.3g} ms".format),
+            )
+            if limit and limit > least
+        ]
+        names = topology.list_links([limits.link or 0 for limits in weaker], most=_CANDIDATES_SHOWN)
+        yield f"{names}: noisy or past a fault, so with weaker limits: {', '.join(worst)}."
 
 
 def spent(effort: Effort) -> str:

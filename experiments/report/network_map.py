@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from frantic.controller.arrays import Floats, Ints
-from frantic.controller.narrowing.assessment import Assessment
-from frantic.controller.narrowing.rounds import SUSPECT, Search, Strategy
+from frantic.controller.narrowing.proof.standing import Standing
+from frantic.controller.narrowing.search.blame import blame
+from frantic.controller.narrowing.search.settings import SUSPECT
 from frantic.controller.network.replay import evidence_of
 from frantic.controller.plans.measurements import Measurements
 from frantic.controller.plans.plan import Plan
@@ -56,11 +57,15 @@ def _rounds(plan: Plan, busy: Measurements) -> list[dict[str, Any]]:
     """The evidence is judged again as it stood after each round. A link's state is one letter."""
     rounds = []
     for number in range(1, plan.probes[-1].round + 1):
-        state = Assessment(evidence_of(plan, busy, number))
-        cleared, confirmed = state.cleared | state.marked("slight"), state.confirmed
-        suspect = state.open & (Search(state, Strategy()).chance >= SUSPECT)
-        letters = np.select([cleared, confirmed, suspect], list("cfs"), "o")
-        rounds.append({"packets": int(state.looks.sent.sum()), "links": "".join(letters.tolist())})
+        state = Standing(evidence_of(plan, busy, number))
+        target = state.model.deep or state.quick
+        still_open = state.open(state.quick, target)
+        suspect = blame(state, target, still_open).chance >= SUSPECT
+        cleared = state.model.in_scope & ~still_open
+        letters = np.select([state.confirmed, cleared, suspect], list("fcs"), "o")
+        rounds.append(
+            {"packets": len(state.evidence.packets.probe), "links": "".join(letters.tolist())}
+        )
     return rounds
 
 

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Protocol
 
 import numpy as np
 
+from frantic.controller.arrays import Floats
 from frantic.controller.network.agents import Agents, check_carriable
 from frantic.controller.network.prober import Prober, Stages, Update, silent
 from frantic.controller.plans.batch import Batch, Pace
@@ -19,8 +21,9 @@ from frantic.errors import InputError, RunError
 from frantic.experiments.runs.methods import Examination
 from frantic.experiments.scenarios.recordings import simulated_queue
 from frantic.experiments.scenarios.scenario import Scenario
-from frantic.experiments.scenarios.truth import bottlenecks, healthy_arcs
+from frantic.experiments.scenarios.truth import bottlenecks, detours, healthy_arcs
 from frantic.probes.carriers.srv6 import SRV6
+from frantic.probes.spec import Access
 from frantic.testbed import mininet_backend
 from frantic.testbed.conditions import Congestion, congested
 from frantic.testbed.mininet_backend import MininetNetwork
@@ -33,8 +36,9 @@ TOO_BUSY = (
 )
 
 
-# What a simulated agent waits for a lost packet, as a real one does.
+# What a simulated agent waits for a lost packet of a fixed plan, as a real one does.
 _TIMEOUT_S = 2.0
+_FIELD_JITTERY = 0.05
 
 
 class Backend(Prober, Protocol):
@@ -57,13 +61,16 @@ class Simulated:
     def __init__(self, scenario: Scenario, topology: Topology) -> None:
         self._scenario, self._topology, noise = scenario, topology, scenario.noise
         self._healthy = healthy_arcs(scenario, topology)
+        jittery = _FIELD_JITTERY * (noise.model == "field")
         self._network = SimulatedNetwork(
             2 * len(topology.links),
             self._healthy,
             PacketNoise(noise.mean, noise.spikes, noise.spike_delay, noise.loss),
             scenario.seed,
-            HopNoise(noise.hop_wait, noise.drift) if noise.model == "hop" else None,
+            None if noise.model == "packet" else HopNoise(noise.hop_wait, noise.drift, jittery),
         )
+        rate = scenario.measurement.rate
+        self._pace = Pace(1 / rate if rate else 0.0, 0.0, scenario.max_load_mbit)
         self._rng, self._clock_s = np.random.default_rng([scenario.seed, 5]), 0.0
         self._queues: dict[int, Trace] = {}
 
@@ -80,19 +87,22 @@ class Simulated:
 
     def send(self, batch: Batch, update: Update) -> Iterator[Measurements]:
         plan = batch.plan
-        probe, at_s, _ = batch.schedule(Pace())
-        sent_s = (self._clock_s + at_s).round(6)
+        schedule = batch.schedule(self._pace)
+        probe, sent_s = schedule.probe, (self._clock_s + schedule.at_s).round(6)
         if self._network.timeless and plan.options:
             delays_ms = self._network.send(plan.arc_counts, batch.repeats)
             order = np.argsort(probe, kind="stable")
             packets = Measurements(probe[order], sent_s[order], delays_ms.ravel())
         else:
-            arcs = plan.arcs(*plan.probes)
             packets = Measurements(
-                probe, sent_s, self._network.send_at(arcs, plan.hops, probe, sent_s)
+                probe, sent_s, self._network.send_at(plan.all_arcs, plan.hops, probe, sent_s)
             )
-        waits_s = np.nan_to_num(packets.delay_ms / 1000, nan=_TIMEOUT_S)
-        self._clock_s = float((packets.sent_s + waits_s).max())
+        waits_s: Floats | float = _TIMEOUT_S
+        if batch.timeouts_s is not None:
+            waits_s = batch.patience_s(schedule)
+            packets.delay_ms[packets.delay_ms > 1000 * waits_s] = np.nan
+        waits_s = np.where(np.isnan(packets.delay_ms), waits_s, packets.delay_ms / 1000)
+        self._clock_s = float(max((packets.sent_s + waits_s).max(), sent_s[-1] + schedule.rest_s))
         update(len(probe), len(probe))
         yield packets
 
@@ -111,9 +121,8 @@ class Emulated:
         self._largest_bytes = SRV6.packet_bytes(longest_walk)
         self._healthy, engine = healthy_arcs(scenario, topology), scenario.conditions.delay_engine
         self.network = stack.enter_context(closing(MininetNetwork(topology, self._healthy, engine)))
-        self._agents = stack.enter_context(
-            Agents(self.network.access, scenario.measurement.timeout)
-        )
+        access = paced(self.network.access, scenario)
+        self._agents = stack.enter_context(Agents(access, scenario.measurement.timeout))
         self.engine, self.pcap = self.network.engine, False
         self.inject(())
 
@@ -121,6 +130,7 @@ class Emulated:
         self.network.apply(
             congested(self._topology, self._healthy, truth),
             bottlenecks(self._scenario, self._topology, truth, self._largest_bytes),
+            detours(self._topology, truth),
         )
 
     def send(self, batch: Batch, update: Update) -> Iterator[Measurements]:
@@ -138,6 +148,13 @@ class Emulated:
         if self.pcap and (missed := self.network.end_capture()):
             remarks.append(f"probes.pcap lacks {missed} frames that came too fast to save.")
         return remarks
+
+
+def paced(access: Access, scenario: Scenario) -> Access:
+    rate = scenario.measurement.rate
+    return replace(
+        access, packet_gap_s=1 / rate if rate else 0.0, max_load_mbit=scenario.max_load_mbit
+    )
 
 
 def check_backend(scenario: Scenario, topology: Topology, *, pcap: bool) -> None:

@@ -29,8 +29,10 @@ def _percentage(value: object) -> float:
 
 def _rate(value: object) -> float:
     amount = rate_mbit(value)
-    if amount is None or not 0.1 <= amount <= 10_000:
-        raise ValueError(f'{value!r} is not a rate from 0.1 to 10,000 Mbit/s, such as "20 Mbit/s"')
+    if amount is None or not 0.1 <= amount <= 1_000_000:
+        raise ValueError(
+            f'{value!r} is not a rate from 0.1 to 1,000,000 Mbit/s, such as "20 Mbit/s"'
+        )
     return amount
 
 

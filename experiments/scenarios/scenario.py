@@ -15,6 +15,7 @@ from pydantic import (
     model_validator,
 )
 
+from frantic.controller.plans.load import MAX_LOAD_MBIT
 from frantic.controller.plans.options import (
     ETHERNET_HOPS,
     RESOLUTION_MS,
@@ -57,12 +58,17 @@ class Planning(_Table):
 
 
 class Conditions(_Table):
-    """The healthy network. Jitter and loss are for each crossing of every link."""
+    """The healthy network. Jitter and loss are for each crossing.
+
+    The seed chooses the `jittery` share of links that have the jitter, and one of `rates` for each.
+    """
 
     propagation: bool = False
     link_properties: bool = False
     jitter: Duration = 0.0
+    jittery: Share = 1.0
     loss: Share = 0.0
+    rates: tuple[Rate, ...] = ()
     delay_engine: Literal["auto", "netem", "tap"] = "auto"
 
 
@@ -82,22 +88,35 @@ class SeededCongestion(_Trouble):
 class NamedCongestion(_Trouble):
     """A link by its index or its two ends (one way: from the first), or a node.
 
-    It has a steady `delay`, or a queue built by `traffic`, or only `loss`, or is `down`.
+    It has a steady `delay`, or a queue built by `traffic`, or only `loss`, or is `down`; a delay
+    or an outage may last for a `duty` of each `period`. It may also have `bit_errors`, or an `mtu`.
+    The link "any" is chosen by the seed.
     """
 
-    link: tuple[Name, Name] | int | None = None
+    link: tuple[Name, Name] | int | Literal["any"] | None = None
     node: Name | None = None
     delay: Duration | None = None
     traffic: TrafficKind | None = None
     down: bool = False
+    rerouted: bool = False
+    duty: Share = 1.0
+    period: Duration = 10_000.0
+    bit_errors: float = Field(default=0.0, ge=0, lt=1)
+    mtu: int | None = Field(default=None, ge=68)
 
     @model_validator(mode="after")
     def _one_item(self) -> Self:
         if (self.link is None) == (self.node is None):
             raise ValueError("give either a link or a node")
         kinds = (self.delay is not None) + bool(self.traffic) + self.down
-        if kinds > 1 or not (kinds or self.loss):
-            raise ValueError("give one of delay, traffic and down, or else loss alone")
+        if kinds > 1 or not (kinds or self.loss or self.bit_errors or self.mtu):
+            raise ValueError("give one of delay, traffic and down, or else loss, bit_errors or mtu")
+        if self.duty < 1 and not (self.duty and self.period and (self.delay or self.down)):
+            raise ValueError(
+                "a duty needs a delay or down, and must be above 0, as must its period"
+            )
+        if self.rerouted and not (self.down and self.duty == 1 and self.node is None):
+            raise ValueError("only a link that is down for good can be rerouted")
         if self.node is not None and self.delay is None and not self.down:
             raise ValueError("a node can have a delay or be down; traffic and loss are for links")
         return self
@@ -136,14 +155,20 @@ class Measurement(_Table):
     timeout: Duration | None = None
     passes: int = Field(default=NarrowingOptions.passes, ge=1, le=1000)
     min_loss: Share | None = None
+    min_duty: Share | None = None
+    rate: float | None = Field(default=None, ge=1)
+    max_load: Rate | None = None
     budget: int | None = Field(default=None, ge=1)
     directions: bool = True
 
 
 class Noise(_Table):
-    """The simulator's noise. The `model` "hop" adds a wait at each hop, whose load drifts."""
+    """The simulator's noise. The `model` "hop" adds a wait at each hop, whose load drifts.
 
-    model: Literal["packet", "hop"] = "packet"
+    "field" adds links of unequal rates and jitter, and loses packets only at crossings.
+    """
+
+    model: Literal["packet", "hop", "field"] = "packet"
     hop_wait: Duration = HopNoise.mean_ms
     drift: float = Field(default=HopNoise.drift, ge=0, le=5)
     mean: Duration = PacketNoise.mean_ms
@@ -196,7 +221,8 @@ class Scenario(_Table):
         """Anything but steady delays calls for narrowing, small probes, and noise at each hop."""
         traffic = self.traffic._defaulting(kind="mixed" if self.traffic.queues else None)
         lifelike = bool(traffic.kind or self.faults.down or self.faults.lossy)
-        lifelike |= any(entry.delay is None for entry in self.congest)
+        lifelike |= any(entry.delay is None or entry.duty < 1 for entry in self.congest)
+        lifelike |= self.noise.model == "field"
         adaptive = lifelike or self.plan.mode == "both"
         if self.rival:
             adaptive = self.rival.method not in FIXED_RIVALS
@@ -205,8 +231,9 @@ class Scenario(_Table):
             max_hops=ETHERNET_HOPS if plan.design == "adaptive" else PlanOptions.max_hops
         )
         noise = self.noise._defaulting(model="hop" if lifelike else "packet")
-        if noise.model == "hop":
-            noise = noise._defaulting(mean=0.0, spikes=0.01, spike_delay=5.0, loss=0.005)
+        if noise.model != "packet":
+            loss = 0.005 if noise.model == "hop" else 0.0
+            noise = noise._defaulting(mean=0.0, spikes=0.01, spike_delay=5.0, loss=loss)
         vars(self).update(plan=plan, noise=noise, traffic=traffic)
         return self
 
@@ -243,6 +270,12 @@ class Scenario(_Table):
     def plan_options(self) -> dict[str, Any]:
         return {**self.plan.model_dump(), "seed": self.seed}
 
+    @property
+    def max_load_mbit(self) -> float | None:
+        """As asked; or else, for probes that fit an Ethernet, the bound that real networks get."""
+        small = self.plan.design == "adaptive" and self.plan.max_hops <= ETHERNET_HOPS
+        return self.measurement.max_load or (MAX_LOAD_MBIT if small else None)
+
     def narrowing_options(self, monitors: tuple[str, ...], max_hops: int) -> NarrowingOptions:
         how = self.measurement
         return NarrowingOptions(
@@ -251,6 +284,7 @@ class Scenario(_Table):
             max_hops=max_hops,
             resolution_ms=how.resolution,
             min_loss=how.min_loss,
+            min_duty=how.min_duty,
             passes=how.passes,
             budget=how.budget,
             directions=how.directions and self.plan.design == "adaptive",

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import get_args
 
@@ -10,7 +10,10 @@ import numpy as np
 
 from frantic.controller.diagnosis import item_kind
 from frantic.controller.topology.coverage import reachable
+from frantic.controller.topology.graph import Graph
 from frantic.controller.topology.model import Topology
+from frantic.controller.walks.routes import Routes
+from frantic.controller.walks.walk import Walk, arcs_of
 from frantic.errors import InputError
 from frantic.experiments.scenarios.scenario import NamedCongestion, Scenario
 from frantic.testbed.conditions import (
@@ -27,7 +30,8 @@ from frantic.testbed.conditions import (
 from frantic.testbed.queues import TrafficKind
 
 # Simulated links always have some healthy delay, so that the baseline has work to do.
-_SIMULATED_HEALTHY_MS = {"packet": (0.1, 10.0), "hop": (0.1, 5.0)}
+_SIMULATED_HEALTHY_MS = {"packet": (0.1, 10.0), "hop": (0.1, 5.0), "field": (0.1, 5.0)}
+_FIELD_RATES_MBIT, _FIELD_LOSS = (100.0, 1000.0, 10_000.0, 100_000.0), 1e-5
 _LEAST_BURST_BYTES, _FRAME_BYTES = 4000, 100
 # netem counts its queue in packets, and holds this many unless told otherwise.
 _QUEUE_PACKETS, _PACKET_BYTES = 1000, 1514
@@ -43,9 +47,17 @@ def healthy_arcs(scenario: Scenario, topology: Topology) -> Arcs:
         delays = rng.uniform(*_SIMULATED_HEALTHY_MS[scenario.noise.model], links).tolist()
     else:
         delays = [0.0] * links
+    rng, loss, rates = np.random.default_rng([scenario.seed, 7]), conditions.loss, conditions.rates
+    if scenario.backend == "sim" and scenario.noise.model == "field":
+        loss, rates = loss or _FIELD_LOSS, rates or _FIELD_RATES_MBIT
+    jitters_ms = (conditions.jitter * (rng.random(links) < conditions.jittery)).tolist()
     # Jitter runs both ways, so it needs as much delay to run down into.
-    jitter_ms = conditions.jitter
-    arcs = both_ways(Impairment(max(ms, jitter_ms), jitter_ms, conditions.loss) for ms in delays)
+    arcs = both_ways(
+        Impairment(max(ms, jitter_ms), jitter_ms, loss, rate)
+        for ms, jitter_ms, rate in zip(
+            delays, jitters_ms, rng.choice(rates or [0.0], links).tolist(), strict=True
+        )
+    )
     return as_stated(topology, arcs) if conditions.link_properties else arcs
 
 
@@ -117,8 +129,14 @@ def _named(
     scenario: Scenario, topology: Topology, among: list[int | str]
 ) -> dict[int | str, Congestion]:
     named: dict[int | str, Congestion] = {}
-    for number, entry in enumerate(scenario.congest, 1):
+    rng = np.random.default_rng([scenario.seed, 8])
+    for number, given in sorted(enumerate(scenario.congest, 1), key=lambda it: it[1].link == "any"):
         try:
+            entry = given
+            if entry.link == "any":
+                if not (free := [i for i in among if isinstance(i, int) and i not in named]):
+                    raise InputError("no link is left for it")
+                entry = entry.model_copy(update={"link": free[rng.integers(len(free))]})
             for fault in resolve(entry, topology):
                 kind, name = item_kind(fault.item), topology.describe(fault.item)
                 if scenario.plan.mode not in (kind, "both"):
@@ -157,9 +175,25 @@ def bottlenecks(
     return limits
 
 
+def detours(topology: Topology, truth: Collection[Congestion]) -> list[list[int]]:
+    """Each arc that is rerouted, followed by the arcs of a shortest way round it, if there is one."""
+    graph, costs = Graph.of(topology), np.ones(len(topology.links))
+    costs[[int(fault.item) for fault in truth if fault.symptom == "down"]] = np.inf
+    found = []
+    for arc in (arc for fault in truth if fault.rerouted for arc in fault.arcs(topology)):
+        tail, head = topology.ends.item(arc), topology.ends.item(arc ^ 1)
+        if path := Routes(graph, np.array([tail]), costs).path(head):
+            found.append([arc, *arcs_of(topology.ends, Walk(tail, np.array(path))).tolist()])
+    return found
+
+
 def resolve(entry: NamedCongestion, topology: Topology) -> list[Congestion]:
     """Look up the link or node that an entry names. A node that is down is all of its links."""
     impairment = Impairment(entry.delay or 0.0, entry.jitter, 1.0 if entry.down else entry.loss)
+    if entry.duty < 1:
+        spell = entry.duty, entry.period / 1000, entry.delay or 0.0, float(entry.down)
+        impairment = Impairment(0.0, entry.jitter, entry.loss, 0.0, 0.0, 0.0, *spell)
+    impairment = impairment._replace(bit_errors=entry.bit_errors, mtu=entry.mtu or 0.0)
     if entry.link is None:
         if entry.one_way:
             raise InputError("one-way congestion is for links, and not for nodes")
@@ -167,7 +201,10 @@ def resolve(entry: NamedCongestion, topology: Topology) -> list[Congestion]:
         if not entry.down:
             return [Congestion(node, impairment)]
         own = [link for link, ends in enumerate(topology.links) if node in ends]
-        return [Congestion(link, impairment, kind="down") for link in own]
+        return [
+            Congestion(link, impairment, kind="down" if entry.duty == 1 else "lossy")
+            for link in own
+        ]
     if isinstance(entry.link, int):
         if not 0 <= entry.link < len(topology.links):
             raise InputError(f"links are numbered 0 to {len(topology.links) - 1}, not {entry.link}")
@@ -182,7 +219,9 @@ def resolve(entry: NamedCongestion, topology: Topology) -> list[Congestion]:
     fault = Congestion(link, impairment, way if entry.one_way else "both")
     if entry.delay is not None:
         return [fault]
-    return [replace(fault, kind="down" if impairment.loss == 1 else "lossy")]
+    return [
+        replace(fault, kind="down" if impairment.loss == 1 else "lossy", rerouted=entry.rerouted)
+    ]
 
 
 def _link_between(topology: Topology, first: str, second: str) -> int:

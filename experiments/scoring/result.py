@@ -15,10 +15,12 @@ from frantic.controller.diagnosis import (
     Down,
     Estimate,
     Item,
+    Limits,
     Lossy,
     item_json,
     item_kind,
 )
+from frantic.controller.narrowing.model import QUICK_DUTY
 from frantic.controller.network.cost import Cost
 from frantic.controller.text.files import PathLike, write_text
 from frantic.controller.text.stored import checked, stored
@@ -106,20 +108,39 @@ class Result:
 
     def _close(self, true_ms: float, said: Estimate) -> bool:
         """A queue's mean is known only from samples, so it may be off by its interval's width."""
-        sampled = self._seen[said.item].kind == "queue"
+        fault = self._seen[said.item]
+        sampled = fault.kind == "queue" or fault.impairment.duty > 0
         allowed_ms = (
             TOLERANCE_SHARE * true_ms + TOLERANCE_MS + sampled * (said.ci_ms[1] - said.ci_ms[0])
         )
         return abs(said.delay_ms - true_ms) <= allowed_ms
 
     def _missed_above_limits(self) -> bool:
-        limit_ms, loss_limit = (
-            self.diagnosis.detection_limit_ms or 0,
-            self.diagnosis.loss_limit or 1,
-        )
-        delays = (o.true_ms >= limit_ms for o in self.outcomes if o.true_ms and not o.estimate)
-        losses = (f.true_loss >= loss_limit for f in self.failures if f.true_loss and not f.said)
-        return any(delays) or any(losses)
+        """A fault that comes and goes is above the limits if its spells and their share both are."""
+        said = self.diagnosis
+        worst = Limits(said.loss_limit or 1, said.duty_limit or 1, said.detection_limit_ms or 0)
+        weaker: dict[int | str | None, Limits] = {limits.link: limits for limits in said.weaker}
+        missed = [o.item for o in self.outcomes if o.verdict == "missed"]
+        for item in missed + [f.link for f in self.failures if f.verdict == "missed"]:
+            fault, limits = self._seen[item], weaker.get(item, said.usual_limits or worst)
+            how = fault.impairment
+            if how.duty:
+                large = how.spell_loss or fault.delay_ms / how.duty >= limits.delay_ms
+                above = large and how.duty >= limits.duty
+            elif how.mtu:
+                above = how.mtu < (said.size_limit_bytes or 0)
+            elif fault.symptom == "slow":
+                above = fault.delay_ms >= limits.delay_ms and (
+                    fault.kind != "queue" or limits.duty <= QUICK_DUTY or not said.duty_limit
+                )
+            else:
+                passes = how.survival(said.size_limit_bytes or 0) ** (
+                    1 + (fault.direction == "both")
+                )
+                above = 1 - passes >= limits.loss - 1e-9
+            if above:
+                return True
+        return False
 
     @property
     def verdict(self) -> str:
@@ -134,7 +155,9 @@ class Result:
         kinds = {item_kind(outcome.item) for outcome in self.outcomes}
         noun = "fault" if self.failures or len(kinds) > 1 else f"congested {kinds.pop()}"
         found = f"all {scores.found} {noun}s" if scores.found > 1 else f"the one {noun}"
-        if scores.max_error_ms is None or any(fault.kind == "queue" for fault in self.truth):
+        if scores.max_error_ms is None or any(
+            fault.kind == "queue" or fault.impairment.duty for fault in self.truth
+        ):
             return f"Found {found}."
         return f"Found {found}, within {scores.max_error_ms:.3f} ms."
 
@@ -183,10 +206,13 @@ class _StoredFault(BaseModel):
     direction: Literal["both", "forward", "backward"]
     kind: Literal["delay", "queue", "down", "lossy"] = "delay"
     traffic: TrafficKind | None = None
+    rerouted: bool = False
 
     def fault(self) -> Congestion:
         known = {name: self.injected[name] for name in Impairment._fields if name in self.injected}
-        return Congestion(self.item, Impairment(**known), self.direction, self.kind, self.traffic)
+        return Congestion(
+            self.item, Impairment(**known), self.direction, self.kind, self.traffic, self.rerouted
+        )
 
 
 class _StoredResult(BaseModel):
@@ -217,7 +243,12 @@ def _fault_json(fault: Congestion) -> dict[str, Any]:
         **item_json(fault.item),
         "delay_ms": fault.delay_ms,
         "direction": fault.direction,
-        "injected": fault.impairment._asdict(),
+        "injected": {
+            name: value
+            for name, value in fault.impairment._asdict().items()
+            if value or name in Impairment._fields[:3]
+        },
         "kind": fault.kind,
         "traffic": fault.traffic,
+        "rerouted": fault.rerouted,
     }

@@ -22,6 +22,10 @@ class Sizes:
     segment_bytes: int = 0
     segment_hops: int = 1
 
+    def __post_init__(self) -> None:
+        if min(self.header_hops, self.segment_hops) < 1:
+            raise ValueError("a header and a segment must each be good for a hop")
+
     def packet_bytes(self, hops: Count, done: Any = 0) -> Count:
         """The size of the packet for a walk of so many `hops`, once it has `done` some."""
         left = hops - done // self.header_hops * self.header_hops

@@ -11,7 +11,7 @@ from functools import lru_cache
 from unittest import mock
 
 from frantic.errors import InputError
-from frantic.probes.carriers.srv6 import MAX_HOPS, SEGMENTS_PER_HEADER, SRV6
+from frantic.probes.carriers.srv6 import HOP_LIMIT, MAX_HOPS, SEGMENTS_PER_HEADER, SRV6
 
 # On import, Scapy warns of a missing default route, which no node here has or needs. It also
 # writes pickles under the home folder, unless the place for them cannot exist.
@@ -61,7 +61,7 @@ def _header(segments: int, carries: int) -> bytes:
     routing = IPv6ExtHdrSegmentRouting(
         nh=carries, addresses=["::"] * segments, segleft=last, lastentry=last
     )
-    return bytes(IPv6(src="::", dst="::", hlim=255) / routing)
+    return bytes(IPv6(src="::", dst="::", hlim=HOP_LIMIT) / routing)
 
 
 @lru_cache(maxsize=1024)
@@ -69,6 +69,13 @@ def _datagram(home: str, port: int) -> bytes:
     """The checksum covers the final destination, which is the source too (RFC 8200, 8.1)."""
     whole = IPv6(src=home, dst=home) / UDP(sport=port, dport=port) / Raw(_payload(0))
     return bytes(whole)[_IPV6_BYTES:]
+
+
+def routers_passed(segments: Sequence[str], hop_limit: int | None) -> int | None:
+    """Each router takes one off the hop limit. A nested packet's tells only of its last stretch."""
+    return (
+        None if hop_limit is None or len(segments) > SEGMENTS_PER_HEADER else HOP_LIMIT - hop_limit
+    )
 
 
 def with_tag(packet: bytes, tag: int) -> bytes:

@@ -9,7 +9,6 @@ import numpy as np
 from scipy.special import stdtrit
 
 from frantic.controller.arrays import Ints
-from frantic.controller.baseline.model import LINK_DRIFT_SIGMAS
 from frantic.controller.diagnosis import Diagnosis, Estimate, PeelingStep
 from frantic.controller.one_round.decoding import significance
 from frantic.controller.one_round.decoding.fit import Fit
@@ -25,6 +24,9 @@ _SUSPECTS_NAMED = 5
 # Where each hop has a light queue, drifting load moves some links by a few tenths of a millisecond.
 # That is no congestion. It is assumed if the noise or the residual looks so, and is not minute.
 _DRIFT_MS, _DRIFT_SCALE, _QUIET_MS = 0.6, 1.3, 0.02
+# Among hundreds of links, drift may move one by 12 of a hop's standard deviations. A small
+# network's few packets, less the late ones, may show only half of that deviation.
+_DRIFT_SIGMAS = 24
 # With fewer packets for a probe, its mean settles under one moving queue in a hundred.
 _PACKETS_FOR_MEANS = 10
 # The rows' weights are estimates too, which least squares does not allow for. Chosen by
@@ -117,7 +119,7 @@ def _judge(plan: Plan, fit: Fit, resolution_ms: float) -> Diagnosis:
         return too_many
     changes = _estimates(plan, fit)
     # Noisier hops drift farther. What is as large as the resolution is reported whatever its cause.
-    drift_ms = min(LINK_DRIFT_SIGMAS * fit.rows.hop_deviation_ms, 0.8 * resolution_ms)
+    drift_ms = min(_DRIFT_SIGMAS * fit.rows.hop_deviation_ms, 0.8 * resolution_ms)
     drift_ms = max(drift_ms, min(_DRIFT_MS, resolution_ms / 2))
     drifting = fit.rows.hop_noise or (fit.scale > _DRIFT_SCALE and len(changes) > 1)
     noisy = drifting and fit.rows.noise_ms * fit.scale > _QUIET_MS

@@ -15,7 +15,7 @@ from frantic.controller.plans.options import Sought
 from frantic.controller.plans.plan import Probe
 from frantic.controller.topology.graph import Forest, Graph
 from frantic.controller.topology.model import Topology
-from frantic.controller.walks.walk import Walk, visited
+from frantic.controller.walks.walk import Walk, visited, with_bounces
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -23,11 +23,6 @@ if TYPE_CHECKING:
 # Past this, a tree is sought only among shortest paths to the centre, so that the work for a
 # group follows the length of its walk and not the size of the network.
 _WHOLE_GRAPH_LINKS = 4000
-
-
-def with_bounces(links: Ints, places: Ints, over: Ints, weights: Ints) -> Ints:
-    """The walk that, before step ``places[i]``, bounces ``weights[i]`` times over ``over[i]``."""
-    return np.insert(links, np.repeat(places, 2 * weights), np.repeat(over, 2 * weights))
 
 
 class Router:

@@ -44,7 +44,7 @@ class Watch:
     def events(self, interval_s: float, cycles: int | None = None) -> Iterator[Event]:
         """Run so many `cycles`, or for ever. Only a failure before the first is over is fatal."""
         with Agents(self._site.access) as agents:
-            network = Network(self._site.topology, agents, self._options, ends=self._site.ends)
+            network = Network(self._site.topology, agents, self._options, blank=self._site.blank)
             yield from self._start(network)
             failing = False
             for number in itertools.islice(itertools.count(1), cycles):
@@ -71,7 +71,7 @@ class Watch:
     def _start(self, network: Network) -> Iterator[Event]:
         """Measure the links that have no baseline: all at first, and later those that are new."""
         size, old = len(self._site.topology.links), self.state
-        known = old.baseline if old else self._given or Baseline.empty(network.ends)
+        known = old.baseline if old else self._given or network.blank
         faulty = tuple(link for link in (old.faults if old else ()) if known.known[link])
         baseline = network.take_baseline(known, avoid=faulty)
         for problem in check_network(network, baseline, ~known.known):

@@ -7,13 +7,10 @@ from scipy import stats
 
 from frantic.controller import Plan, Probe, load_topology
 from frantic.controller.baseline.model import Baseline
-from frantic.controller.narrowing import statistics
 from frantic.controller.narrowing.evidence import Evidence
-from frantic.controller.narrowing.tours import Packer
 from frantic.controller.plans.batch import Batch, Pace, Train
 from frantic.controller.plans.options import NarrowingOptions
 from frantic.controller.topology.graph import Graph
-from frantic.controller.walks.incidence import Incidence
 from frantic.controller.walks.routes import Routes
 from support.trials import steps
 

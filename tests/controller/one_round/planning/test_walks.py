@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from frantic.controller import InputError, Topology, load_topology, make_plan
-from frantic.controller.one_round.planning.path_pairs import with_bounces
 from frantic.controller.one_round.planning.steiner import steiner_links
 from frantic.controller.topology.graph import Graph
+from frantic.controller.walks.walk import with_bounces
 from support.trials import items_of, steps, visits
 
 TATA = load_topology("topozoo/TataNld")

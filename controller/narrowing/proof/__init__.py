@@ -1,0 +1,1 @@
+"""What the evidence shows. Start at `clearing` and `confirming`; `verdict` puts it in words."""

@@ -1,0 +1,122 @@
+"""Confirming a link, by its own probes: Q goes over it, and P, just before, only up to it.
+
+Two test martingales must both win, so each may be looked at after every round.
+
+1. Q against a healthy walk. If that is spoilt with chance at most b, the likelihood ratio of any
+   higher chance is a supermartingale, and so is a mean of several. It must reach `naming_odds`.
+   So a link on a healthy path is named once in that many times, at most.
+2. Q against P: a sign test on the pairs in which only one fared badly. If the fault is on the way
+   there, either is as likely. It must reach `control_odds`. So to be named wrongly under ``ok``, a
+   link needs that fluke as well as a fault on its path that was missed.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from scipy.special import xlogy
+
+from frantic.controller.arrays import Bools, Floats, Ints
+from frantic.controller.narrowing.evidence import Evidence
+from frantic.controller.narrowing.model import SIGMAS, Model
+from frantic.controller.narrowing.proof.faults import Burden, Fault
+
+# The alternatives: a link spoils these shares of the time, or loses these shares of round trips.
+_DUTIES = np.array([0.03, 0.1, 0.3, 0.6, 0.95])[:, None]
+_LOSSES = np.array([0.0003, 0.001, 0.003, 0.01, 0.03, 0.1])[:, None]
+# A healthy walk may be spoilt this many times as often as in the baseline, and this much more.
+_WORSE, _SPARE = 2.0, 0.002
+# The sign test's bets: how much of its stake each puts on Q, and its share of the whole.
+_BETS, _STAKES = np.array([1.0, 0.8, 0.4]), np.array([0.7, 0.2, 0.1])
+# A packet that bounces more than this on a slow link may be given up for lost.
+LIGHT = 4
+
+
+def threshold_ms(model: Model, link: int, round_trips: Ints, sigma_ms: Floats) -> Floats:
+    """What a walk over a healthy link keeps within, though its load has drifted."""
+    # A link's waits spread as much as their mean rises.
+    drifted_ms = np.hypot(sigma_ms, np.sqrt(round_trips) * model.drifted_ms[link])
+    return np.asarray(round_trips * model.allowed_ms[link] + SIGMAS * drifted_ms)
+
+
+class OwnProbes:
+    """A link's own packets, less what other `faults` do. Arrays have an entry for each packet."""
+
+    def __init__(self, evidence: Evidence, link: int, faults: Mapping[int, Fault]) -> None:
+        self.evidence, self.link, self.cells = evidence, link, evidence.own_cells(link)
+        model, probes = evidence.model, evidence.cells.probe[self.cells]
+        self.burden, trips = (
+            Burden(evidence, faults, probes),
+            evidence.cells.crossings[self.cells] // 2,
+        )
+        sigma_ms = evidence.probes.sigma_ms[probes]
+        limits_ms = threshold_ms(model, link, trips, sigma_ms)
+        late = _WORSE * model.late_chance(limits_ms, evidence.probes.tail_ms[probes]) + _SPARE
+        on_time = (1 - late).clip(0) * self.burden.on_time(limits_ms, by_cell=False)
+        arrives = (1 - _WORSE * model.lost_chance(evidence.probes.hops[probes]) - _SPARE).clip(0)
+
+        row = np.repeat(np.arange(len(probes)), evidence.probes.sent[probes])
+        self.round_trips, self.threshold_ms, self.sigma_ms = (
+            trips[row],
+            limits_ms[row],
+            sigma_ms[row],
+        )
+        self._late_chance, self._lost_chance = (
+            1 - on_time[row],
+            1 - (arrives * self.burden.survival)[row],
+        )
+        # A link at a monitor has no path to be mistaken for.
+        self._at_monitor = (evidence.probes.width[probes] == 1)[row]
+        _, self.sent_s, q_ms, control = evidence.packets_of(probes)
+        self._paired, self.lost = control >= 0, np.isnan(q_ms)
+        p_ms = np.where(self._paired, evidence.packets.excess_ms[control], np.nan)
+        self._p_lost, self._difference_ms = np.isnan(p_ms), q_ms - p_ms
+        self.excess_ms = q_ms - self.burden.shift_ms[row]
+        # Past another delay, only the difference of a pair shows this link's.
+        self.own_ms = np.where(self.burden.delayed[row], self._difference_ms, q_ms)
+
+    def is_delayed(self, sign: int) -> bool:
+        """Is the link slower than it was; or with a `sign` of -1, faster?"""
+        back, difference_ms = ~self.lost, sign * self._difference_ms
+        bad = sign * self.excess_ms > self.threshold_ms
+        signs = difference_ms > self.threshold_ms, difference_ms < -self.threshold_ms
+        return self._wins(back, bad, self._late_chance, _DUTIES, *signs)
+
+    def loses(self, *, slow: bool) -> bool:
+        chances = 1 - (1 - _LOSSES) ** self.round_trips
+        chances = np.vstack([chances, np.broadcast_to(_DUTIES, (len(_DUTIES), len(self.lost)))])
+        signs = self._paired & self.lost & ~self._p_lost, self._paired & ~self.lost & self._p_lost
+        counted = (self.round_trips <= LIGHT) | (not slow)
+        return self._wins(counted, self.lost, self._lost_chance, chances, *signs)
+
+    def _wins(
+        self,
+        counted: Bools,
+        bad: Bools,
+        healthy: Floats,
+        faulty: Floats,
+        q_only: Bools,
+        p_only: Bools,
+    ) -> bool:
+        if np.count_nonzero(bad & counted) < 2:
+            return False
+        options = self.evidence.model.options
+
+        def beats_healthy(packets: Bools) -> bool:
+            nats = likelihood_nats(bad, ~bad, healthy, faulty)[:, packets].sum(axis=1)
+            return bool(np.logaddexp.reduce(nats) >= math.log(options.naming_odds * len(nats)))
+
+        wins, losses = (np.count_nonzero(only & counted) for only in (q_only, p_only))
+        nats = xlogy(wins, 1 + _BETS) + xlogy(losses, 1 - _BETS) + np.log(_STAKES)
+        beats_path = np.logaddexp.reduce(nats) >= math.log(options.control_odds)
+        return beats_healthy(counted if beats_path else counted & self._at_monitor)
+
+
+def likelihood_nats(
+    bad: Bools | Ints, good: Bools | Ints, healthy: Floats, faulty: Floats
+) -> Floats:
+    """The log-likelihood ratio of a fault that spoils packets beyond the `healthy` chance."""
+    faulty = faulty.clip(max=0.999)
+    return np.asarray(bad * np.log1p(faulty * (1 - healthy) / healthy) + good * np.log1p(-faulty))

@@ -1,0 +1,105 @@
+"""From the links that pass the confirming test to a set of faults that stand together."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from frantic.controller.arrays import Ints
+from frantic.controller.narrowing.evidence import Evidence
+from frantic.controller.narrowing.proof.confirming import LIGHT, OwnProbes
+from frantic.controller.narrowing.proof.direction import directed
+from frantic.controller.narrowing.proof.estimates import Samples, delay_of, loss_of
+from frantic.controller.narrowing.proof.faults import Burden, Fault, Interval, Loss
+
+# Any full queue drops some packets, so a slow link is also called lossy only above this.
+_QUEUE_LOSS = 0.1
+# A size is a link's limit once this many packets of it have passed, and as many of the next failed.
+AT_THE_LIMIT = 6
+
+
+def confirmed_faults(evidence: Evidence) -> dict[int, Fault]:
+    """Nearest links first, so that each is judged with what lies on the way to it allowed for."""
+    faults: dict[int, Fault] = {}
+    for link in _candidates(evidence):
+        if fault := _fault(evidence, link, faults):
+            faults[link] = fault
+    for link in list(faults):  # Routes change, so a probe may have met a link that came later.
+        del faults[link]
+        if fault := _fault(evidence, link, faults, final=True):
+            faults[link] = fault
+    return dict(sorted(faults.items()))
+
+
+def _candidates(evidence: Evidence) -> list[int]:
+    """The links of whose own packets two could be bad, and which could beat their path."""
+    model, probes, packets = evidence.model, evidence.probes, evidence.packets
+    own, width = probes.own[packets.probe], probes.width[packets.probe]
+    odd = (own >= 0) & ~(np.abs(packets.excess_ms) <= model.allowed_ms[own])
+    testable = own[(own >= 0) & ((packets.control >= 0) | (width == 1))]
+    links = np.intersect1d(np.flatnonzero(np.bincount(own[odd]) > 1), testable)
+    depth = np.full(model.size, np.inf)
+    np.minimum.at(depth, own[odd], width[odd])
+    return [int(link) for link in links[np.argsort(depth[links], kind="stable")]]
+
+
+def _fault(
+    evidence: Evidence, link: int, others: Mapping[int, Fault], *, final: bool = False
+) -> Fault | None:
+    """At first only the link's own probes measure it; when all faults are known, every walk does."""
+    own, model = OwnProbes(evidence, link, others), evidence.model
+    sign = next((sign for sign in (1, -1) if own.is_delayed(sign)), 0)
+    loses = own.loses(slow=bool(sign))
+    if not (sign or loses):
+        return None
+    cells = evidence.cells_over(link) if final else own.cells
+    burden = Burden(evidence, others, evidence.cells.probe[cells]) if final else own.burden
+    net, crossings = evidence.cells.net[cells], evidence.cells.crossings[cells]
+
+    delay = loss = None
+    if sign:
+        samples = Samples(own.sent_s, own.own_ms / own.round_trips, own.sigma_ms / own.round_trips)
+        delay = delay_of(model, link, samples)
+        if delay and not delay.steady:  # Together, all walks span the whole diagnosis.
+            rest = cells[(net == 0) & ~burden.delayed & ~np.isin(cells, own.cells)]
+            both = zip(samples, _samples(evidence, rest), strict=True)
+            delay = delay_of(model, link, Samples(*map(np.concatenate, both)))
+    if loses and not evidence.largest_bytes[link]:
+        single = np.count_nonzero(own.round_trips == 1) >= model.options.down_after
+        fault = Fault(link, "down", loss=Loss(Interval(1.0, 1.0, 1.0)), settled=bool(single))
+    else:
+        if loses:
+            fair = (net == 0) & ((crossings <= 2 * LIGHT) | (not sign))
+            loss = loss_of(evidence, cells[fair], burden.survival[fair].clip(1e-3))
+        if delay:
+            loss = loss if loss and loss.share.low > _QUEUE_LOSS else None
+            fault = Fault(link, "slow" if sign > 0 else "recovered", delay, loss)
+        elif loss:
+            pinned = loss.pattern != "size" or not sizes_in_doubt(evidence, link, loss.size_bytes)
+            fault = Fault(link, "lossy", loss=loss, settled=pinned)
+        else:
+            return None
+    clear = (np.abs(net) == 1) & (crossings == 1) & ~burden.delayed & (burden.survival > 0.99)
+    return directed(evidence, fault, cells[clear]) if final else fault
+
+
+def _samples(evidence: Evidence, cells: Ints) -> Samples:
+    probes = evidence.cells.probe[cells]
+    probe, sent_s, excess_ms, _ = evidence.packets_of(probes)
+    trips = np.repeat(evidence.cells.crossings[cells] / 2, evidence.probes.sent[probes])
+    return Samples(sent_s, excess_ms / trips, evidence.probes.sigma_ms[probe] / trips)
+
+
+def sizes_in_doubt(evidence: Evidence, link: int, passed_bytes: int) -> tuple[int, int] | None:
+    """The sizes between which a link's limit lies, unless two adjacent ones have pinned it."""
+    cells, model = evidence.cells_over(link), evidence.model
+    probes, size_bytes = evidence.cells.probe[cells], evidence.cells.size_bytes[cells]
+    sent, sizes = evidence.probes.sent[probes], model.baseline.sizes
+    step = int(np.diff(sizes.packet_bytes(np.arange(2, model.options.max_hops + 3, 2))).max())
+    above = size_bytes > passed_bytes
+    passed = (sent - evidence.probes.lost[probes])[size_bytes > passed_bytes - step].sum()
+    failed = sent[above & (size_bytes <= passed_bytes + step)].sum()
+    if min(passed, failed) >= AT_THE_LIMIT or not above.any():
+        return None
+    return passed_bytes, int(size_bytes[above].min())

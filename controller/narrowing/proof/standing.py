@@ -1,0 +1,98 @@
+"""Where each link stands: confirmed, cleared, out of sight, or still open."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Collection, Sequence
+from functools import cached_property
+from typing import get_args
+
+import numpy as np
+
+from frantic.controller.arrays import Bools, Floats, Ints
+from frantic.controller.narrowing.evidence import Evidence
+from frantic.controller.narrowing.model import Target
+from frantic.controller.narrowing.proof.clearing import Clearing, score
+from frantic.controller.narrowing.proof.faults import Kind
+from frantic.controller.narrowing.proof.findings import confirmed_faults
+from frantic.controller.walks.routes import Routes
+
+# The limits that a link can be cleared of, from the weakest down.
+LADDER = (
+    1.0,
+    0.9,
+    0.8,
+    *(step / 10**power for power in range(1, 6) for step in (7, 5, 4, 3, 2, 1)),
+)
+# A link is suspect if its first bet has lost this much: odds of 20 to 1 on a fault.
+_SUSPECT_NATS = math.log(20)
+
+
+class Standing:
+    """Arrays have an entry for each link."""
+
+    def __init__(self, evidence: Evidence) -> None:
+        self.evidence, self.model = evidence, evidence.model
+        self.faults = confirmed_faults(evidence)
+        self.clearing = Clearing(evidence, self.faults)
+        self.confirmed, self.down = self._marked(get_args(Kind)), self._marked(["down"])
+        self.usable = self.model.baseline.known & ~self.down
+        self.quick = self.model.quick(wary=any(fault.loss for fault in self.faults.values()))
+        self._owed: dict[Target, Floats] = {}
+
+    def _marked(self, kinds: Collection[str]) -> Bools:
+        marks = np.zeros(self.model.size, bool)
+        marks[[link for link, fault in self.faults.items() if fault.kind in kinds]] = True
+        return marks
+
+    def owed(self, target: Target) -> Floats:
+        if target not in self._owed:
+            self._owed[target] = self.clearing.owed(target)
+        return self._owed[target]
+
+    def open(self, *targets: Target) -> Bools:
+        """The links that are neither confirmed, nor cleared of all of these."""
+        owed = np.concatenate([self.owed(target) for target in targets])
+        return np.asarray(self.model.in_scope & ~self.confirmed & (owed > 0).any(axis=0))
+
+    def suspect(self, target: Target) -> Bools:
+        bets = self.clearing.loss_bets(target.loss), self.clearing.duty_bets(target.duty)
+        return np.asarray(np.minimum(bets[0][0], bets[1][0]) < -_SUSPECT_NATS)
+
+    def hop_caps(self, routes: Routes) -> Ints:
+        """The longest walk that gets to each link by these routes, past links that limit size."""
+        cap, sizes = self.model.options.max_hops, self.model.baseline.sizes
+        caps, ids = np.full(self.model.size, cap), np.arange(self.model.size)
+        for link, fault in self.faults.items():
+            if fault.loss and fault.loss.pattern == "size":
+                fitting = np.sum(sizes.packet_bytes(np.arange(1, cap + 1)) <= fault.loss.size_bytes)
+                past = routes.along(ids == link)[routes.near] > 0
+                caps[past] = np.minimum(caps[past], fitting)
+        return caps
+
+    def within_reach(self, usable: Bools) -> Bools:
+        """The links that some walk over `usable` ones can test."""
+        routes = self.model.routes(np.where(usable, 1.0, np.inf))
+        return routes.spare_hops(self.hop_caps(routes)) >= 2
+
+    @cached_property
+    def in_the_clear(self) -> Bools:
+        """The links that a walk can get to without crossing a fault."""
+        return self.within_reach(self.usable & ~self.confirmed)
+
+
+def least_cleared(
+    bets_at: Callable[[float], Floats], rungs: Sequence[float], nats: float, links: Bools
+) -> Floats:
+    """Each link's lowest rung, going down from the top while it is cleared; or infinity.
+
+    For the claim to be false, the test just at or below the link's true fault must have failed,
+    so it has that one test's chance of error. It stops where one of `links` does.
+    """
+    least, going = np.full(len(links), np.inf), np.ones(len(links), bool)
+    for rung in rungs:
+        going &= score(bets_at(rung)) >= nats
+        least[going] = rung
+        if not going[links].all() or not going.any():
+            break
+    return least

@@ -1,0 +1,112 @@
+"""How to get to links in one round: the routes, and how often to bounce on each."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from frantic.controller.arrays import Bools, Floats, Ints
+from frantic.controller.narrowing.model import THRESHOLD
+from frantic.controller.narrowing.proof.confirming import threshold_ms
+from frantic.controller.narrowing.proof.standing import Standing
+from frantic.controller.narrowing.search import settings
+from frantic.controller.narrowing.search.requests import Purpose, Request
+from frantic.controller.walks.tours import Tour, pack_tours
+from frantic.controller.walks.walk import Walk, with_bounces
+
+_WEIGHTS = np.array(settings.WEIGHTS)[:, None]
+
+
+class Approach:
+    """Routes on which each `shunned` link costs so many more hops. Arrays are for each link.
+
+    `most` is the round trips over it that fit in a walk. The way there has the variance `path_ms2`,
+    and known faults on it lose `path_loss` of packets, and add up to `swing_ms` by turns.
+    """
+
+    def __init__(self, state: Standing, shunned: Floats, rng: np.random.Generator) -> None:
+        self.state, self.model = state, (model := state.model)
+        # Noisy links are a little dear too, and chance breaks ties, so that tours differ.
+        noise = (model.jitter_ms2 / (settings.NOISE_SHARE * model.least_ms) ** 2).clip(max=3)
+        costs = 1 + shunned + noise + 0.2 * rng.random(model.size)
+        self.routes = routes = model.routes(np.where(state.usable, costs, np.inf))
+        self.caps = state.hop_caps(routes)
+        self.most = routes.spare_hops(self.caps).clip(0) // 2
+        self.path_ms2 = model.path_ms2(routes)
+
+        loss, swing_ms = np.zeros((2, model.size))
+        for link, fault in state.faults.items():
+            if fault.loss and fault.loss.pattern != "size":
+                loss[link] = fault.loss.share.high
+            if fault.delay:
+                swing_ms[link] = 1.25 * fault.delay.swings_ms[-1]
+        self.path_loss, self.swing_ms, faults = (
+            routes.along(values)[routes.near] for values in (loss, swing_ms, state.confirmed)
+        )
+        self.shadowed: Bools = faults > 0
+        self._quiet = (noise < 0.1) & (shunned < 1) & ~state.confirmed
+        self._threshold_ms = 2 * THRESHOLD * model.limit_ms
+
+    def tour_weights(self, links: Ints, least: Ints, noise_share: float) -> tuple[Ints, Floats]:
+        """The weight with which most links like each would fit a tour, and its share of the noise."""
+        most, threshold_ms = self.most[links], self._threshold_ms[links]
+        least = np.maximum(least, np.ceil(self.swing_ms[links] / threshold_ms))
+        weights = np.minimum(np.vstack([least, np.maximum(_WEIGHTS, least)]), most).astype(int)
+        room_ms2 = (noise_share * threshold_ms * weights) ** 2 - self.path_ms2[links]
+        shares = self.model.variance_ms2(links, weights) / room_ms2.clip(1e-9) + (room_ms2 <= 0)
+        # Of weights that fit equally few, the heaviest stands out best.
+        best = np.argmin(
+            np.maximum(shares, weights / most) - 1e-6 * weights * (shares >= 1), axis=0
+        )
+        best[shares[0] < settings.NOISY] = 0
+        column = np.arange(len(links))
+        return weights[best, column], shares[best, column].clip(max=1)
+
+    def own_weight(self, link: int) -> int:
+        """The least weight at which a delay that spoils tours is late for the confirming test too."""
+        weights, model = _WEIGHTS[:, 0], self.model
+        sigma_ms = np.sqrt(self.path_ms2[link] + model.variance_ms2(np.array([link]), weights))
+        needed_ms = np.maximum(
+            threshold_ms(model, link, weights, sigma_ms), self.swing_ms[link] / 2
+        )
+        needed_ms = np.maximum(needed_ms, sigma_ms / settings.NOISE_SHARE)
+        sharp = weights[needed_ms <= 0.95 * self._threshold_ms[link] * weights]
+        return int(min(sharp.min(initial=weights[-1]), self.most[link]))
+
+    def pair(self, purpose: Purpose, link: int, weight: int, packets: int) -> Request:
+        """Q over the link, and P up to it. A long Q gets a P that is as large, in case size tells."""
+        node = self.routes.near.item(link)
+        path, control = self.routes.path(node), self.routes.round_trip(node)
+        if path and weight == self.most[link]:
+            control = _padded(control, [other for other in path if self._quiet[other]], weight)
+        return Request(
+            purpose, self.routes.bounce(link, weight), packets, control if path else None
+        )
+
+    def tours(self, links: Ints, weights: Ints, shares: Floats, *, full: bool) -> Iterator[Tour]:
+        """Links with like weights and limits go together, or one's noise would drown the others."""
+        noisiness = np.rint(np.log2(self.model.limit_ms[links] / self.model.least_ms)).astype(int)
+        kinds = np.column_stack([weights, self.caps[links], noisiness])
+        for kind in sorted(set(map(tuple, kinds.tolist()))):
+            alike, cap = (kinds == kind).all(axis=1), kind[1]
+            for tour in pack_tours(self.routes, links[alike], weights[alike], cap, shares[alike]):
+                yield self._filled(tour, cap, kind[0]) if full else tour
+
+    def _filled(self, tour: Tour, cap: int, weight: int) -> Tour:
+        """Spare hops become bounces: on the links tested, and then on quiet ones, to share the load."""
+        spare = (cap - len(tour.walk.links)) // 2
+        crossed = dict.fromkeys(tour.walk.links.tolist())
+        even = spare > weight * len(tour.links)
+        over = [link for link in crossed if link in tour.links or (even and self._quiet[link])]
+        return Tour(_padded(tour.walk, over, spare), tour.links)
+
+
+def _padded(walk: Walk, over: list[int], bounces: int) -> Walk:
+    """The walk with so many more bounces, shared evenly among these of its links."""
+    if not over:
+        return walk
+    links, (each, more) = np.array(over, walk.links.dtype), divmod(bounces, len(over))
+    places = (walk.links == links[:, None]).argmax(axis=1)
+    weights = each + (np.arange(len(over)) < more)
+    return Walk(walk.start, with_bounces(walk.links, places, links, weights))

@@ -1,0 +1,145 @@
+"""Probes for one link: to confirm a suspect, and then to measure its fault."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from frantic.controller.arrays import Floats, Ints
+from frantic.controller.narrowing.evidence import Evidence
+from frantic.controller.narrowing.model import loss_chance
+from frantic.controller.narrowing.proof.confirming import LIGHT
+from frantic.controller.narrowing.proof.faults import Fault, Loss
+from frantic.controller.narrowing.proof.findings import AT_THE_LIMIT, sizes_in_doubt
+from frantic.controller.narrowing.proof.standing import Standing
+from frantic.controller.narrowing.search import settings
+from frantic.controller.narrowing.search.approach import Approach
+from frantic.controller.narrowing.search.requests import Request
+from frantic.controller.walks.walk import Walk
+
+# A loss is measured by this many packets that are neither sure to be lost nor sure to return.
+_TELLING_PACKETS = 24
+_SIZES_A_ROUND = 6
+
+
+class _Tally(NamedTuple):
+    """A link's own probes: each one's weight, and its packets."""
+
+    weights: Ints
+    sent: Ints
+
+    @classmethod
+    def of(cls, evidence: Evidence, link: int) -> _Tally:
+        cells = evidence.own_cells(link)
+        return cls(
+            evidence.cells.crossings[cells] // 2, evidence.probes.sent[evidence.cells.probe[cells]]
+        )
+
+
+def confirming(
+    approach: Approach, link: int, pairs: int, *, loses: bool, deep: bool
+) -> Iterator[Request]:
+    evidence = approach.state.evidence
+    tally = _Tally.of(evidence, link)
+    if not loses:
+        # If light probes have settled nothing, spikes may be to blame, and heavier ones outgrow those.
+        weight = max(approach.own_weight(link), LIGHT * deep) << int(
+            tally.sent.sum() // (6 * pairs)
+        )
+        yield approach.pair("confirm", link, min(weight, approach.most.item(link)), pairs)
+    elif evidence.largest_bytes[link]:
+        # Bouncing multiplies a light loss, and only a full packet meets a limit on size.
+        yield approach.pair("confirm", link, approach.most.item(link), pairs)
+    else:
+        pairs = max(pairs, settings.PAIRS)
+        yield approach.pair("confirm", link, 1, pairs)._replace(patient=True)
+        yield from _until_down(approach, link, int(tally.sent[tally.weights == 1].sum()) + pairs)
+
+
+def _until_down(approach: Approach, link: int, sent: int) -> Iterator[Request]:
+    if (wanted := approach.model.options.down_after - sent) > 0:
+        yield Request("confirm", approach.routes.bounce(link), wanted)
+
+
+def measuring(approach: Approach, fault: Fault) -> Iterator[Request]:
+    """What a confirmed fault still needs."""
+    link, passes = fault.link, approach.model.options.passes
+    tally = _Tally.of(approach.state.evidence, link)
+    if fault.kind == "down":
+        yield from _until_down(approach, link, int(tally.sent[tally.weights == 1].sum()))
+    elif fault.loss and fault.loss.pattern == "size":
+        yield from _sizes(approach, link, fault.loss)
+    elif tally.sent.sum() >= settings.MOST_SAMPLES * passes:
+        return
+    elif delay := fault.delay:
+        value_ms, _, high_ms = delay.mean_ms
+        precise = high_ms - value_ms <= 0.1 + 0.025 * abs(value_ms)
+        share = settings.STEADY_SAMPLES if delay.steady and precise else settings.SAMPLES
+        yield from sampling(approach, fault, math.ceil(share * passes) - len(delay.swings_ms))
+    elif loss := fault.loss:
+        # Single round trips tell spells from steady loss, and show if the link is slow as well.
+        yield from sampling(
+            approach, fault, settings.PAIRS - int(tally.sent[tally.weights == 1].sum())
+        )
+        lost = loss_chance(loss.share.value, tally.weights)
+        telling = int(tally.sent[(lost < 0.9) | (tally.weights == 1)].sum())
+        weight = int(np.clip(0.7 / loss.share.value, 1, approach.most[link]))
+        if telling < _TELLING_PACKETS:
+            yield Request(
+                "measure", approach.routes.bounce(link, weight), _TELLING_PACKETS - telling
+            )
+
+
+def sampling(approach: Approach, fault: Fault, packets: int) -> Iterator[Request]:
+    """Light probes. They need a control only if the verdict, or another delay, is in question."""
+    weight = approach.own_weight(fault.link) if fault.delay else 1
+    request = approach.pair("measure", fault.link, weight, packets)
+    if packets > 0:
+        paired = fault.kind == "lossy" or approach.shadowed[fault.link]
+        yield request if paired else request._replace(control=None)
+
+
+def _sizes(approach: Approach, link: int, loss: Loss) -> Iterator[Request]:
+    """Close in on the largest size that passes."""
+    if not (between := sizes_in_doubt(approach.state.evidence, link, loss.size_bytes)):
+        return
+    depth = approach.routes.depth.item(approach.routes.near.item(link))
+    weights = np.arange(1, approach.most[link] + 1)
+    size_bytes = approach.model.baseline.sizes.packet_bytes(2 * (depth + weights), depth)
+    inside = weights[(size_bytes > between[0]) & (size_bytes < between[1])]
+    if len(inside):
+        chosen, packets = inside[len(inside) // 12 :: -(-len(inside) // _SIZES_A_ROUND)], 1
+    else:
+        edge = np.searchsorted(size_bytes, between[0], "right")
+        chosen, packets = weights[max(edge - 1, 0) : edge + 1], AT_THE_LIMIT
+    for weight in chosen.tolist():
+        yield Request("measure", approach.routes.bounce(link, weight), packets)
+
+
+def cycles(state: Standing, chance: Floats) -> Iterator[Request]:
+    """A cycle over a confirmed link, and its reverse, each test one direction."""
+    model, evidence = state.model, state.evidence
+    wanting = [f for f in state.faults.values() if 0 < 2 * f.cycles_needed <= settings.MOST_CYCLES]
+    if not (wanting and model.options.directions):
+        return
+    plain = ~np.isnan(model.baseline.skew_ms)
+    routes = model.routes(
+        np.where(state.usable & plain & ~state.confirmed, 1 + 30 * chance, np.inf)
+    )
+    possible = routes.has_cycle(model.options.max_hops) & plain
+    for fault in wanting:
+        cells = evidence.cells_over(fault.link)
+        sent = evidence.probes.sent[
+            evidence.cells.probe[cells[evidence.cells.net[cells] > 0]]
+        ].sum()
+        packets = min(
+            max(2, fault.cycles_needed // 2, int(sent)),
+            max(24, 2 * fault.cycles_needed) - int(sent),
+        )
+        if possible[fault.link] and packets > 0:
+            there = routes.cycle(fault.link)
+            yield Request("direction", there, packets)
+            yield Request("direction", Walk(there.start, there.links[::-1]), packets)
