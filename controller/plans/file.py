@@ -41,8 +41,8 @@ _NO_LINK = 2**31 - 1
 _UNSTATED: dict[str, Any] = {
     "down_after": 12,
     "min_duty": 0.4,
-    "naming_odds": 1e3,
     "control_odds": 1.5,
+    "tolerated": 0.8,
 }
 _UNSTATED_PASSES = 0.75
 
@@ -158,7 +158,8 @@ class _StoredPlan(BaseModel, coerce_numbers_to_str=True):
             raise InputError("it is not a whole plan: 'baseline' is missing")
         options = checked(NarrowingOptions, _UNSTATED | self.narrowing, "plan")
         if "naming_odds" not in self.narrowing:
-            options = replace(options, passes=math.ceil(_UNSTATED_PASSES * options.passes))
+            passes = math.ceil(_UNSTATED_PASSES * options.passes)
+            options = replace(options, passes=passes, naming_odds=6.0 * passes**2)
         for monitor in options.monitors:
             topology.find_node(monitor)
         return Narrowing(self.baseline.baseline(bare_ends(topology)), options)

@@ -99,7 +99,8 @@ class NarrowingOptions:
 
     A link is named at `naming_odds` against a healthy walk, and `control_odds` against the path to
     it. It is down once it has lost `down_after` packets in a row, which one that loses 70% does
-    once in 100,000 times.
+    once in 100,000 times. A link that is short of the limits, but not suspect, still passes if it
+    is cleared of the `tolerated` loss and duty.
     """
 
     monitors: tuple[str, ...]
@@ -116,6 +117,7 @@ class NarrowingOptions:
     naming_odds: float = 1e6
     control_odds: float = 100.0
     down_after: int = 32
+    tolerated: float = 0.0
 
     def __post_init__(self) -> None:
         if not self.resolution_ms > 0:

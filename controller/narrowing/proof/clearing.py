@@ -29,8 +29,8 @@ from frantic.controller.narrowing.proof.faults import Burden, Fault
 # become far noisier since.
 _LEAST_B, _STAKES = np.array([[0.025], [0.5]]), np.array([[0.9], [0.1]])
 _NEARLY_SURE = 1 - 1e-9
-# Below this duty, a link bets only on walks whose noise is so many times under its threshold.
-_RARE_DUTY, _SHARP_TAILS = 0.2, 4.0
+# How many times a threshold must exceed a walk's noise, with none, one and two things against it.
+_TAILS, _RARE_DUTY = np.array([2.0, 4.0, np.inf]), 0.2
 
 
 class Symptom(NamedTuple):
@@ -77,8 +77,8 @@ class Clearing:
         on_time = (1 - model.late_chance(threshold_ms, tail_ms)).clip(0) * (threshold_ms > 0)
         on_time *= burden.on_time(threshold_ms, by_cell=True)
         heaviest = np.maximum.reduceat(self.round_trips, probes.first) if len(sent) else sent
-        self._sharp = 3 * self.round_trips > heaviest[cells.probe]
-        self._sharp &= threshold_ms > _SHARP_TAILS * tail_ms
+        self._passing = 3 * self.round_trips <= heaviest[cells.probe]
+        self._tails = threshold_ms / tail_ms
         self.late = Symptom(sent - lost - late, late, 1 - on_time)
         self.spoilt = Symptom(self.late.good, lost + late, 1 - on_time * arrives[cells.probe])
 
@@ -93,10 +93,11 @@ class Clearing:
     def telling(self, duty: float) -> Bools:
         """The cells that are worth a bet on this duty.
 
-        Noise would pass for a rare delay on a noisy walk, and on one that only passes the link
-        while it bounces elsewhere. Which those are is known before a packet is sent.
+        A walk's drift can pass for a delay: the more easily if the delay is rare, or if the walk
+        only passes the link while it bounces elsewhere. All of that is known before it is sent.
         """
-        return np.asarray((self._sharp | (duty >= _RARE_DUTY)) & (self.spoilt.chance < 1))
+        hard = self._passing.astype(int) + (duty < _RARE_DUTY)
+        return np.asarray((self._tails > _TAILS[hard]) & (self.spoilt.chance < 1))
 
     def _bets(self, symptom: Symptom, p: Floats, counted: Bools | None) -> Floats:
         cells = slice(None) if counted is None else counted

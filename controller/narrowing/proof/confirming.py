@@ -8,6 +8,8 @@ Two test martingales must both win, so each may be looked at after every round.
 2. Q against P: a sign test on the pairs in which only one fared badly. If the fault is on the way
    there, either is as likely. It must reach `control_odds`. So to be named wrongly under ``ok``, a
    link needs that fluke as well as a fault on its path that was missed.
+
+The second test assumes nothing of healthy walks. Alone it suffices, if it reaches `naming_odds`.
 """
 
 from __future__ import annotations
@@ -30,8 +32,8 @@ _LOSSES = np.array([0.0003, 0.001, 0.003, 0.01, 0.03, 0.1])[:, None]
 _WORSE, _SPARE = 2.0, 0.002
 # The sign test's bets: how much of its stake each puts on Q, and its share of the whole.
 _BETS, _STAKES = np.array([1.0, 0.8, 0.4]), np.array([0.7, 0.2, 0.1])
-# A packet that bounces more than this on a slow link may be given up for lost.
-LIGHT = 4
+# A packet that bounces more than this may be given up for lost, if the link delays so many.
+LIGHT, _DELAYS_OFTEN = 4, 0.1
 
 
 def threshold_ms(model: Model, link: int, round_trips: Ints, sigma_ms: Floats) -> Floats:
@@ -88,7 +90,9 @@ class OwnProbes:
         chances = 1 - (1 - _LOSSES) ** self.round_trips
         chances = np.vstack([chances, np.broadcast_to(_DUTIES, (len(_DUTIES), len(self.lost)))])
         signs = self._paired & self.lost & ~self._p_lost, self._paired & ~self.lost & self._p_lost
-        counted = (self.round_trips <= LIGHT) | (not slow)
+        late = np.count_nonzero(self.excess_ms > self.threshold_ms)
+        delays = slow or late >= max(2, _DELAYS_OFTEN * np.count_nonzero(~self.lost))
+        counted = (self.round_trips <= LIGHT) | (not delays)
         return self._wins(counted, self.lost, self._lost_chance, chances, *signs)
 
     def _wins(
@@ -110,8 +114,11 @@ class OwnProbes:
 
         wins, losses = (np.count_nonzero(only & counted) for only in (q_only, p_only))
         nats = xlogy(wins, 1 + _BETS) + xlogy(losses, 1 - _BETS) + np.log(_STAKES)
-        beats_path = np.logaddexp.reduce(nats) >= math.log(options.control_odds)
-        return beats_healthy(counted if beats_path else counted & self._at_monitor)
+        odds = np.exp(min(np.logaddexp.reduce(nats), 100))
+        beats_path = odds >= options.control_odds
+        return odds >= options.naming_odds or beats_healthy(
+            counted if beats_path else counted & self._at_monitor
+        )
 
 
 def likelihood_nats(

@@ -25,20 +25,16 @@ class Reached(NamedTuple):
     duty: Floats
     delay_ms: Floats
 
-    @property
-    def finite(self) -> Bools:
-        return np.asarray(np.isfinite(self.loss + self.duty))
 
-
-def limits_reached(state: Standing, target: Target, plain: Bools, shadowed: Bools) -> Reached:
-    """No limit is sought below what all `plain` links share. The `shadowed` lie past a fault."""
+def limits_reached(state: Standing, target: Target, plain: Bools, short: Bools) -> Reached:
+    """No limit is sought below what all `plain` links share. The `short` are not cleared as asked."""
     clearing, model = state.clearing, state.model
     losses, duties = (sorted({*LADDER, asked}, reverse=True) for asked in target[:2])
     loss = least_cleared(clearing.loss_bets, losses, target.nats, plain)
     duty = least_cleared(clearing.duty_bets, duties, target.nats, plain)
     scales = np.ones(model.size)
     for scale in _SCALES[1:] if any(fault.delay for fault in state.faults.values()) else ():
-        if not (hazy := shadowed & (duty > QUICK_DUTY)).any():
+        if not (hazy := short & (duty > QUICK_DUTY)).any():
             break
         wider = Clearing(state.evidence, state.faults, scale)
         again = least_cleared(

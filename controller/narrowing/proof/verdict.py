@@ -38,13 +38,14 @@ def judge(state: Standing) -> Diagnosis:
             model.routes(np.where(known, 1.0, np.inf)).spare_hops(model.options.max_hops) >= 2
         )
         hidden, shadowed = unseen & known & everywhere, lacking & ~unseen & ~state.in_the_clear
-        lacking &= ~unseen & (
-            (short & ~shadowed) | state.suspect(target) | state.suspect(state.quick)
-        )
+        lacking &= ~unseen & (state.suspect(target) | state.suspect(state.quick))
     observed = model.in_scope & ~state.confirmed & ~unseen
-    plain = observed & ~shadowed & ~lacking
-    reached = limits_reached(state, target, plain, shadowed)
-    unsettled = lacking | (observed & ~reached.finite)
+    plain = observed & ~shadowed & ~short & ~lacking
+    reached = limits_reached(state, target, plain, observed & short)
+    weakest = np.maximum(reached.loss, reached.duty)
+    unsettled = lacking | (
+        observed & short & (weakest > np.where(shadowed, 1, model.options.tolerated))
+    )
     unsettled[[link for link, fault in state.faults.items() if not fault.settled]] = True
 
     diagnosis = _faults(state, hidden)

@@ -56,7 +56,11 @@ def blame(state: Standing, target: Target, candidates: Bools) -> Blame:
     )
     lost = _cover(state.evidence, clearing.lost, for_loss, candidates, clearing.lost.chance < 1)
     chance, explained = np.maximum(late.chance, lost.chance), late.explained | lost.explained
-    return Blame(chance, lost.chance > late.chance, explained, late.doubts or lost.doubts)
+    # A delay makes walks that bounce time out, so a link that is often late is not taken to lose.
+    cells, size = state.evidence.cells.link, state.model.size
+    delayed = np.bincount(cells, clearing.late.bad * clearing.telling(target.duty), size)
+    calm = 2 * delayed < np.bincount(cells, clearing.lost.bad * (clearing.lost.chance < 1), size)
+    return Blame(chance, (lost.chance > late.chance) & calm, explained, late.doubts or lost.doubts)
 
 
 def _cover(

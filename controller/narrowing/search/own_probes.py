@@ -12,7 +12,7 @@ from frantic.controller.arrays import Floats, Ints
 from frantic.controller.narrowing.evidence import Evidence
 from frantic.controller.narrowing.model import loss_chance
 from frantic.controller.narrowing.proof.confirming import LIGHT
-from frantic.controller.narrowing.proof.faults import Fault, Loss
+from frantic.controller.narrowing.proof.faults import Burden, Fault, Loss
 from frantic.controller.narrowing.proof.findings import AT_THE_LIMIT, sizes_in_doubt
 from frantic.controller.narrowing.proof.standing import Standing
 from frantic.controller.narrowing.search import settings
@@ -81,9 +81,11 @@ def measuring(approach: Approach, fault: Fault) -> Iterator[Request]:
         yield from sampling(approach, fault, math.ceil(share * passes) - len(delay.swings_ms))
     elif loss := fault.loss:
         # Single round trips tell spells from steady loss, and show if the link is slow as well.
-        yield from sampling(
-            approach, fault, settings.PAIRS - int(tally.sent[tally.weights == 1].sum())
-        )
+        light = int(tally.sent[tally.weights <= LIGHT].sum())
+        wanted = settings.PAIRS - light
+        if _is_often_late(approach, link):
+            wanted = max(settings.PAIRS, light // 2)
+        yield from sampling(approach, fault, wanted)
         lost = loss_chance(loss.share.value, tally.weights)
         telling = int(tally.sent[(lost < 0.9) | (tally.weights == 1)].sum())
         weight = int(np.clip(0.7 / loss.share.value, 1, approach.most[link]))
@@ -91,6 +93,17 @@ def measuring(approach: Approach, fault: Fault) -> Iterator[Request]:
             yield Request(
                 "measure", approach.routes.bounce(link, weight), _TELLING_PACKETS - telling
             )
+
+
+def _is_often_late(approach: Approach, link: int) -> bool:
+    """Then its lost packets may only have timed out."""
+    state = approach.state
+    cells = state.evidence.cells_over(link)
+    probes = state.evidence.cells.probe[cells]
+    others = {other: fault for other, fault in state.faults.items() if other != link}
+    cells = cells[~Burden(state.evidence, others, probes).delayed]
+    good, bad, chance = state.clearing.late.of(cells)
+    return bool(bad.sum() >= 2 + 3 * ((good + bad) @ chance))
 
 
 def sampling(approach: Approach, fault: Fault, packets: int) -> Iterator[Request]:
