@@ -103,7 +103,7 @@ class Lossy:
 class Limits:
     """The least faults that would have been seen on a `link`; or without one, on most links.
 
-    That is a `loss` of round trips; or for a `duty` of the time, an outage or a delay of `delay_ms`.
+    That is a `loss` of round trips; or for a `duty` of the time, an outage or `delay_ms`.
     """
 
     loss: float

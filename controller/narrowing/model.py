@@ -14,7 +14,6 @@ never negative, nothing else that is wrong can lower p.
 from __future__ import annotations
 
 import math
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -44,7 +43,7 @@ SIGMAS = 2.5
 
 
 class Target(NamedTuple):
-    """Limits to clear links of: a `loss` and a `duty`, each with the chance exp(-`nats`) of error."""
+    """A `loss` and a `duty` to clear links of, each with the chance exp(-`nats`) of error."""
 
     loss: float
     duty: float
@@ -58,6 +57,7 @@ class Model:
         self.topology, self.baseline, self.options = topology, baseline, options
         self.graph, self.monitors = Graph.of(topology), node_indices(topology, options.monitors)
         self.size, self.noise = len(topology.links), baseline.noise
+        self.deep = deep_target(options)
         self.in_scope = nodes_reached(topology, options.monitors)[topology.ends[:, 0]]
 
         typical_ms = math.sqrt(2 * self.noise.hop_variance_ms2)
@@ -100,22 +100,21 @@ class Model:
         spike = self.noise.spikes * np.exp(-threshold_ms / self.noise.spike_ms)
         return np.asarray(spike + np.exp(-1 - threshold_ms / tail_ms))
 
-    def quick(self, *, wary: bool = False) -> Target:
-        """Its evidence is what `passes` good packets give."""
-        options = self.options
-        loss = QUICK_LOSS if options.min_loss else _WARY_LOSS if wary else QUICK_LOSS
-        if options.min_loss and options.min_loss >= _WARY_LOSS:
-            loss = options.min_loss
-        return Target(loss, QUICK_DUTY, -options.passes * math.log1p(-QUICK_DUTY))
 
-    @cached_property
-    def deep(self) -> Target | None:
-        """Unless it is given, the duty is five times the loss, which takes as many packets."""
-        options = self.options
-        loss = options.min_loss or QUICK_LOSS
-        duty = options.min_duty or min(max(5 * loss, _DEEP_DUTY), QUICK_DUTY)
-        nats = -math.log(_DEEP_MISS) * options.passes / NarrowingOptions.passes
-        return Target(loss, duty, nats) if loss < _WARY_LOSS or duty < QUICK_DUTY else None
+def quick_target(options: NarrowingOptions, *, wary: bool = False) -> Target:
+    """Its evidence is what `passes` good packets give."""
+    loss = QUICK_LOSS if options.min_loss else _WARY_LOSS if wary else QUICK_LOSS
+    if options.min_loss and options.min_loss >= _WARY_LOSS:
+        loss = options.min_loss
+    return Target(loss, QUICK_DUTY, -options.passes * math.log1p(-QUICK_DUTY))
+
+
+def deep_target(options: NarrowingOptions) -> Target | None:
+    """Unless it is given, the duty is five times the loss, which takes as many packets."""
+    loss = options.min_loss or QUICK_LOSS
+    duty = options.min_duty or min(max(5 * loss, _DEEP_DUTY), QUICK_DUTY)
+    nats = -math.log(_DEEP_MISS) * options.passes / NarrowingOptions.passes
+    return Target(loss, duty, nats) if loss < _WARY_LOSS or duty < QUICK_DUTY else None
 
 
 def loss_chance(loss: float, round_trips: Floats | Ints) -> Floats:

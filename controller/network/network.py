@@ -101,7 +101,8 @@ class Network:
     def diagnose(self, baseline: Baseline, **settings: Any) -> Diagnosis:
         """Find what is slow, lossy or down, by narrowing.
 
-        The `settings` are `mode`, `resolution_ms`, `min_loss`, `min_duty`, `passes`, `budget` and `seed`.
+        The `settings` are `mode`, `resolution_ms`, `min_loss`, `min_duty`, `passes`, `budget`
+        and `seed`.
         """
         model = Model(
             self.topology, baseline.matched(self.blank.ends), self.options.changed(settings)

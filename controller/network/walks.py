@@ -38,7 +38,7 @@ class Walks:
         costs = np.ones(len(topology.links))
         costs[self._ids(avoid)] = np.inf
         self._routes = Routes(Graph.of(topology), node_indices(topology, monitors), costs)
-        self._most = self._routes.spare_hops(max_hops).clip(0) // 2
+        self._most = self._routes.spare_hops(max_hops).clip(0) // 2 * np.isfinite(costs)
 
     def most_bounces(self, link: int) -> int:
         """How many round trips over a link fit in one probe; 0 if it is out of reach."""
@@ -53,12 +53,17 @@ class Walks:
             )
         return self._probe(self._routes.bounce(int(link), times))
 
-    def tours(self, links: Iterable[int] | None = None) -> list[Probe]:
-        """Few probes that cross each of these links both ways; by default, all within reach."""
+    def tours(self, links: Iterable[int] | None = None, times: int = 1) -> list[Probe]:
+        """Few probes that cross each of these links both ways; by default, all within reach.
+
+        Each link gets so many `times` to and fro, or as many as fit.
+        """
         ids = np.flatnonzero(self._most) if links is None else np.unique(self._ids(links))
         for link in ids[self._most[ids] == 0].tolist():
             self.bounce(link)
-        tours = pack_tours(self._routes, ids, np.ones(len(ids), int), self._max_hops)
+        tours = pack_tours(
+            self._routes, ids, self._most[ids].clip(max=max(times, 1)), self._max_hops
+        )
         return [self._probe(tour.walk) for tour in tours]
 
     def through(self, nodes: Iterable[str]) -> Probe:

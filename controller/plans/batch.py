@@ -19,7 +19,7 @@ _BACK_TO_BACK_S = 5e-5
 
 
 class Pace(NamedTuple):
-    """A monitor's mean rest for each packet and for each of its hops; and a link's greatest load."""
+    """A monitor's mean rest for each packet and each of its hops; and a link's greatest load."""
 
     packet_s: float = 0.0
     hop_s: float = 0.0
@@ -65,7 +65,7 @@ class Batch:
         return in_trains or self.repeats * len(self.plan.probes)
 
     def patience_s(self, schedule: Schedule) -> Floats:
-        """How long to wait for each packet. That costs nothing while others are still to be sent."""
+        """How long to wait for each packet. That is free while others are still to be sent."""
         assert self.timeouts_s is not None
         free_s = max(schedule.at_s[-1], self.patient_s) - schedule.at_s
         return np.asarray(np.maximum(self.timeouts_s[schedule.probe], free_s))

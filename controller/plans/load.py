@@ -13,7 +13,7 @@ from frantic.errors import InputError
 from frantic.probes.carriers.sizes import Sizes
 
 MAX_LOAD_MBIT = 10.0
-# Packets reach a link later than they leave, and unequally so. The rest of the bound allows for that.
+# Packets reach a link unequally long after they leave. The rest of the bound allows for that.
 _USABLE = 0.9
 _BURST = 0.25
 _BINS_A_SECOND, _LINKS_MEASURED = 10, 2000

@@ -19,8 +19,7 @@ from frantic.controller.topology.model import Topology
 from frantic.errors import InputError, RunError
 from frantic.experiments.cli import terminal
 from frantic.experiments.cli.progress import shown
-from frantic.experiments.runs.backends import paced
-from frantic.experiments.runs.methods import examination_for
+from frantic.experiments.runs.backends import carried_examination, paced
 from frantic.experiments.scenarios.scenario import Scenario
 from frantic.experiments.scenarios.truth import bottlenecks, healthy_arcs, resolve
 from frantic.probes.carriers.srv6 import SRV6
@@ -68,7 +67,7 @@ class Shell(CLI):  # type: ignore[misc]
         self._emulation, self._scenario, self._topology = emulation, scenario, topology
         self._healthy, self._way_in = healthy_arcs(scenario, topology), way_in
         self._truth: dict[int | str, Congestion] = {}
-        self._examination = examination_for(scenario, topology, shown)
+        self._examination = carried_examination(scenario, topology, shown)
         self._apply()
         self._access = paced(make_access(topology, self._healthy, **emulation.facts()), scenario)
         self.do_baseline("")

@@ -94,8 +94,8 @@ def _paper_method(
 
 def _announce(site: Inventory) -> None:
     remark(
-        f"Each monitor sends at most {1 / site.access.packet_gap_s:g} packets a second, and no link "
-        f"gets more than {site.access.max_load_mbit:g} Mbit/s."
+        f"Each monitor sends at most {1 / site.access.packet_gap_s:g} packets a second, and "
+        f"no link gets more than {site.access.max_load_mbit:g} Mbit/s."
     )
 
 
@@ -160,8 +160,8 @@ def diagnose(site: Inventory, options: NarrowingOptions, flags: Mapping[str, Any
     known, new = earlier.matched(site.ends), np.count_nonzero(earlier.places(site.ends)[0] < 0)
     if known.partial.any():
         remark(
-            f"{path} lacks each link's jitter and its delay at full size, which slow or noisy links "
-            "need. Run frantic baseline again to fill them in."
+            f"{path} lacks each link's jitter and its delay at full size, which slow or noisy "
+            "links need. Run frantic baseline again to fill them in."
         )
     method: Method = Network.diagnose
     if flags["design"] not in (None, "adaptive"):

@@ -126,7 +126,8 @@ def caveats(topology: Topology, diagnosis: Diagnosis) -> Iterator[str]:
     elif diagnosis.status == "ok" and diagnosis.detection_limit_ms is not None:
         limit = f"Any delay of {diagnosis.detection_limit_ms:.2g} ms or more"
         if diagnosis.loss_limit:
-            yield f"{limit}, or loss of {percent(diagnosis.loss_limit)} or more, would have been seen."
+            loss = percent(diagnosis.loss_limit)
+            yield f"{limit}, or loss of {loss} or more, would have been seen."
         else:
             yield f"{limit} would have been seen, if it held still. Loss was not looked for."
 
@@ -137,11 +138,11 @@ def percent(share: float) -> str:
 
 def _promise(topology: Topology, diagnosis: Diagnosis, usual: Limits) -> Iterator[str]:
     yield (
-        f"Any other link would have been named if it lost {percent(usual.loss)} of round trips; or if, "
-        f"for {percent(usual.duty)} of the time that it was probed, it was out or slower by "
+        f"Any other link would have been named if it lost {percent(usual.loss)} of round trips; "
+        f"or if, for {percent(usual.duty)} of the time that it was probed, it was out or slower by "
         f"{usual.delay_ms:.3g} ms a crossing, in spells that outlast a probe's bounces. Packets of "
-        f"{diagnosis.size_limit_bytes or 0:,} bytes passed everywhere. A fault just at a limit is missed "
-        f"{percent(diagnosis.miss_chance or 0)} of the time, at most."
+        f"{diagnosis.size_limit_bytes or 0:,} bytes passed everywhere. A fault just at a limit "
+        f"is missed {percent(diagnosis.miss_chance or 0)} of the time, at most."
     )
     if weaker := diagnosis.weaker:
         worst = [

@@ -1,130 +1,121 @@
 """The rivals that work in rounds. They use the public API alone, as a user's own method would.
 
-Both give each group of links a sequential probability ratio test, and differ in their groups.
+Both clear links by sequential tests, in which a packet counts for every link on its walk. They
+differ in their probes: one for each link, or tours that are cut up when they go bad.
 """
 
 from __future__ import annotations
 
 import math
-from collections import defaultdict
-from dataclasses import dataclass, field
+from collections import Counter, defaultdict
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-from scipy import stats
 
 from frantic.controller import Baseline, Diagnosis, Down, Estimate, Lossy, Network, Probe
+from frantic.experiments.rivals.promise import Promise, Reading, answer, fault_of, read
 
-# A faulty link spoils the first share of packets, and a healthy walk the second.
-_FAULTY, _HEALTHY = 0.4, 0.02
-_GOOD_NATS, _BAD_NATS = math.log((1 - _FAULTY) / (1 - _HEALTHY)), math.log(_FAULTY / _HEALTHY)
-# A packet is late by this many resolutions, for each round trip over the link tested.
-_LATE = 1.2
-# A link is named on 300 times the odds that clear it, and is down if it lost this many packets.
-_NAMING_NATS, _DOWN_AFTER = math.log(300), 12
-_MAX_ROUNDS = 150
-
-
-@dataclass
-class _Group:
-    """`nats` is the log-likelihood ratio of a fault. A lone link keeps its packets' delays."""
-
-    links: list[int]
-    nats: float = 0.0
-    delays_ms: list[float] = field(default_factory=list)
+# A tour is cut at the first of these odds on a fault, and a link is named at the second.
+_CUTTING_NATS, _NAMING_NATS = math.log(10), math.log(1e6)
+_DOWN_AFTER, _MAX_ROUNDS = 12, 150
 
 
 class _Search:
-    def __init__(self, network: Network, baseline: Baseline, passes: int, late_ms: float) -> None:
-        self.network, self.baseline, self.late_ms = network, baseline, late_ms
-        self.clearing_nats = (passes - 0.5) * _GOOD_NATS
-        self.owed = dict.fromkeys(np.flatnonzero(baseline.known).tolist(), passes)
+    """Each link's evidence of health, from the probes that met no known fault.
+
+    It is `shared` by all links of a walk. But a link that looks bad there may only have kept bad
+    company, so it is then `tried` alone, and those probes count `alone` for it.
+    """
+
+    def __init__(self, network: Network, baseline: Baseline, promise: Promise, times: int) -> None:
+        self.network, self.baseline, self.promise, self.times = network, baseline, promise, times
         self.faults: dict[int, Estimate | Lossy | Down] = {}
-        self.hidden: list[int] = []
+        self.hidden: set[int] = set()
+        self.shared, self.alone = np.zeros((2, 2, len(baseline.known)))
+        self.readings: list[Reading] = []
+        self.tried: defaultdict[int, list[Reading]] = defaultdict(list)
 
-    def probes(self, groups: list[_Group]) -> list[tuple[_Group, Probe, int]]:
-        """A probe for each group, and its round trips. A group that is too long is cut."""
-        around = self.network.walks(avoid=self.faults)
+    @property
+    def open(self) -> set[int]:
+        nats = np.maximum(self.shared, self.alone + self.shared.clip(0)).min(axis=0)
+        owing = self.baseline.known & (nats < self.promise.nats)
+        return set(np.flatnonzero(owing).tolist()) - self.faults.keys() - self.hidden
+
+    def probes(self, groups: list[list[int]]) -> Iterator[tuple[list[int], Probe]]:
+        """A probe for each group's open links. A group that is too long is cut."""
+        around, still_open = self.network.walks(avoid=self.faults), self.open
         past = self.network.walks(avoid=[i for i, f in self.faults.items() if isinstance(f, Down)])
-        made = []
         for group in groups:
-            links = [link for link in group.links if self.owed.get(link, 0) > 0]
-            near = [link for link in links if around.most_bounces(link)]
-            for link in set(links) - set(near):  # Bouncing drowns the fault on the way.
-                if times := past.most_bounces(link):
-                    own = group if len(group.links) == 1 else _Group([link])
-                    made.append((own, past.bounce(link, times), times))
+            left = {link for link in group if link in still_open and around.most_bounces(link)}
+            for link in sorted(still_open.intersection(group) - left):
+                if times := past.most_bounces(link):  # Bouncing drowns the fault on the way.
+                    yield [link], past.bounce(link, times)
                 else:
-                    self.hidden.append(link)
-                    del self.owed[link]
-            left = set(near)
-            for tour in around.tours(near) if near else ():
-                part = [link for link in dict.fromkeys(tour.links.tolist()) if link in left]
-                left -= set(part)
-                made.append((group if len(part) == len(group.links) else _Group(part), tour, 1))
-        return [entry for entry in made if entry[0].links]
+                    self.hidden.add(link)
+            for tour in around.tours(left, self.times) if left else ():
+                crossings = Counter(tour.links.tolist())
+                most = {i: min(self.times, around.most_bounces(i)) for i in crossings if i in left}
+                if part := [link for link in most if crossings[link] >= 2 * most[link]]:
+                    left -= set(part)
+                    yield part, tour
 
-    def round(self, groups: list[_Group], packets: int, parts: int) -> list[_Group]:
+    def round(self, groups: list[list[int]], packets: int, parts: int) -> list[list[int]]:
         """Send, and return the groups for the next round."""
-        if not (made := self.probes(groups)):
+        if not (made := list(self.probes(groups))):
             return []
-        table = self.network.send({p.id: p for _, p, _ in made}.values(), packets)
-        delays_ms = defaultdict(list)
-        for name, delay_ms in zip(table["probe"], table["delay_ms"], strict=True):
-            delays_ms[name].append(delay_ms)
-        for group, probe, times in made:
-            excess_ms = (np.array(delays_ms[probe.id]) - self.baseline.delay_ms(probe)) / times
-            good = int(np.sum(excess_ms <= self.late_ms))
-            group.nats += good * _GOOD_NATS + (len(excess_ms) - good) * _BAD_NATS
-            group.delays_ms += (excess_ms / 2).tolist()
-            for link in (
-                set(probe.links.tolist()) if times == 1 else {*group.links}
-            ) & self.owed.keys():
-                self.owed[link] -= good
-                if link in group.links and group.nats > self.clearing_nats:
-                    self.owed[link] = max(
-                        self.owed[link], int(good < len(excess_ms) or group.nats > 0)
-                    )
-        return [part for group, probe, _ in made for part in self._next(group, probe, parts)]
+        bad = {link for link in self.open if self.alone[:, link].min() < 0}
+        sent = [(links, p) for links, p in made if bad.isdisjoint({*p.links.tolist()} - {*links})]
+        table = self.network.send({probe.id: probe for _, probe in sent or made}.values(), packets)
+        delays_ms, suspect = table.groupby("probe")["delay_ms"], self._suspect()
+        for links, probe in sent or made:
+            reading = read(probe, delays_ms.get_group(probe.id), self.baseline, self.promise)
+            if len(links) == 1 and suspect[links[0]]:
+                self.tried[links[0]].append(reading)
+                self.alone[:, links] += reading.nats[:, reading.links == links[0]]
+            else:
+                self.readings.append(reading)
+                self._share(reading)
+        self._name()
+        suspect, following = self._suspect(), []
+        for links, _ in made:
+            cuts = np.array_split(links, min(parts, len(links)) if suspect[links].all() else 1)
+            if suspect[links].any() and not suspect[links].all():
+                cuts = [np.compress(suspect[links] == kind, links) for kind in (True, False)]
+            following += [cut.tolist() for cut in cuts]
+        placed = {link for group in following for link in group}
+        return following + [[link] for link in sorted(self.open - placed)]
 
-    def _next(self, group: _Group, probe: Probe, parts: int) -> list[_Group]:
-        if len(group.links) > 1:
-            cuts = np.array_split(group.links, min(parts, len(group.links)))
-            return [_Group(cut.tolist()) for cut in cuts] if group.nats > 0 else [group]
-        (link,) = group.links
-        if any(self.owed.get(other, 0) > 0 for other in set(probe.links.tolist()) - {link}):
-            return [group]  # The fault may be on the way there.
-        if set(probe.links.tolist()) & self.faults.keys() and np.sum(probe.links == link) == 2:
-            return [_Group([link])]  # It was, and the link gets a fresh start.
-        silent = np.isnan(group.delays_ms).all() and len(group.delays_ms) < _DOWN_AFTER
-        if group.nats < _NAMING_NATS - self.clearing_nats or silent:
-            return [group]
-        self.faults[link] = _fault(link, np.array(group.delays_ms), self.late_ms / 2)
-        return []
+    def _suspect(self) -> np.ndarray:
+        return np.asarray(self.shared.min(axis=0) < -_CUTTING_NATS)
 
-    def diagnosis(self) -> Diagnosis:
-        still_open = tuple(i for i, owed in self.owed.items() if owed > 0 and i not in self.faults)
-        faults = [self.faults[link] for link in sorted(self.faults)]
-        return Diagnosis(
-            "unexplained" if still_open else "ok",
-            f"{len(still_open) or 'No'} links are still open.",
-            tuple(fault for fault in faults if isinstance(fault, Estimate)),
-            down=tuple(fault for fault in faults if isinstance(fault, Down)),
-            lossy=tuple(fault for fault in faults if isinstance(fault, Lossy)),
-            unobserved=tuple(sorted(self.hidden)),
-            open=still_open,
-        )
+    def _counted(self, reading: Reading) -> np.ndarray:
+        """The links of a walk that bounce enough to drown the faults on it."""
+        met = [place for place, link in enumerate(reading.links.tolist()) if link in self.faults]
+        down = any(isinstance(self.faults[reading.links[place]], Down) for place in met)
+        return np.asarray((reading.trips >= 4 * reading.trips[met].max(initial=0)) & (not down))
 
+    def _share(self, reading: Reading) -> None:
+        counted = self._counted(reading)
+        self.shared[:, reading.links[counted]] += reading.nats[:, counted]
 
-def _fault(link: int, delays_ms: np.ndarray, late_ms: float) -> Estimate | Lossy | Down:
-    back = delays_ms[~np.isnan(delays_ms)]
-    if not len(back):
-        return Down(link)
-    if (lost := len(delays_ms) - len(back)) >= np.sum(back > late_ms):
-        low, high = stats.binomtest(lost, len(delays_ms)).proportion_ci()
-        return Lossy(link, lost / len(delays_ms), (low, high))
-    margin_ms = stats.t.ppf(0.975, max(len(back) - 1, 1)) * back.std() / math.sqrt(len(back))
-    return Estimate.around(link, float(back.mean()), float(margin_ms))
+    def _name(self) -> None:
+        """A link is named once its way is cleared. Then all others are scored again without it."""
+        known, still_open = len(self.faults), self.open
+        for link in np.flatnonzero(self.alone.min(axis=0) < -_NAMING_NATS).tolist():
+            readings = self.tried[link]
+            if link in still_open and still_open.intersection(readings[-1].links) == {link}:
+                fault = fault_of(link, readings)
+                if sum(len(r.excess_ms) for r in readings) >= _DOWN_AFTER * isinstance(fault, Down):
+                    self.faults[link] = fault
+        if len(self.faults) > known:
+            self.shared[:] = self.alone[:] = 0
+            for reading in self.readings:
+                self._share(reading)
+            for link, readings in self.tried.items():
+                readings[:] = [r for r in readings if self._counted(r)[r.links == link]]
+                for reading in readings:
+                    self.alone[:, [link]] += reading.nats[:, reading.links == link]
 
 
 def search(
@@ -132,24 +123,26 @@ def search(
     baseline: Baseline,
     *,
     parts: int | None,
-    passes: int = 16,
-    packets: int = 1,
-    resolution_ms: float = 2.0,
+    promise: Promise,
+    packets: int | None = None,
+    times: int | None = None,
 ) -> Diagnosis:
-    """Cut each bad group into `parts`; or with None, give each link a group from the start."""
-    state = _Search(network, baseline, passes, _LATE * resolution_ms)
-    groups = [_Group([*state.owed])] if parts else [_Group([link]) for link in state.owed]
+    """Cut each bad group into `parts`; or with None, give each link a probe from the start.
+
+    A probe makes so many `times` round trips over each of its links, and gets so many `packets`
+    in a round.
+    """
+    state = _Search(network, baseline, promise, times or promise.bounces)
+    links = sorted(state.open)
+    groups = [links] if parts else [[link] for link in links]
+    packets = packets or max(1, round(0.4 / promise.duty))
     for _ in range(_MAX_ROUNDS):
-        known = len(state.faults)
         if not (groups := state.round(groups, packets, parts or 1)):
             break
-        for link in [*state.faults][known:]:
-            del state.owed[link]
-    return state.diagnosis()
+    return answer(state.faults, sorted(state.open), sorted(state.hidden))
 
 
 RIVALS = {
-    # Every link has a probe of its own. A healthy probe still counts for the links on its way.
     "per-link-sequential": partial(search, parts=None),
     # A cover of closed walks, and binary search in a bad one, in the manner of SCMon (Aubry,
     # Lebrun, Vissicchio, Khong, Deville and Bonaventure, INFOCOM 2016).

@@ -12,17 +12,19 @@ import numpy as np
 
 from frantic.controller.arrays import Floats
 from frantic.controller.network.agents import Agents, check_carriable
+from frantic.controller.network.network import Method
 from frantic.controller.network.prober import Prober, Stages, Update, silent
 from frantic.controller.plans.batch import Batch, Pace
 from frantic.controller.plans.measurements import Measurements
 from frantic.controller.text.files import hand_over
 from frantic.controller.topology.model import Topology
 from frantic.errors import InputError, RunError
-from frantic.experiments.runs.methods import Examination
+from frantic.experiments.runs.fidelity import carried_hops
+from frantic.experiments.runs.methods import Examination, examination_for
 from frantic.experiments.scenarios.recordings import simulated_queue
 from frantic.experiments.scenarios.scenario import Scenario
 from frantic.experiments.scenarios.truth import bottlenecks, detours, healthy_arcs
-from frantic.probes.carriers.srv6 import SRV6
+from frantic.probes.carriers.srv6 import MAX_HOPS, PORTABLE_HOPS, SRV6
 from frantic.probes.spec import Access
 from frantic.testbed import mininet_backend
 from frantic.testbed.conditions import Congestion, congested
@@ -163,6 +165,21 @@ def check_backend(scenario: Scenario, topology: Topology, *, pcap: bool) -> None
         mininet_backend.check_size(topology)
     elif pcap:
         raise InputError("the simulator sends no packets, so there are none for --pcap to save")
+
+
+def carried_examination(
+    scenario: Scenario, topology: Topology, stages: Stages = silent, method: Method | None = None
+) -> Examination:
+    """As the scenario asks; or planned again, if this kernel would drop its longest probes."""
+    examination = examination_for(scenario, topology, stages, method)
+    longest = examination.longest_walk
+    if scenario.backend == "sim" or not PORTABLE_HOPS < longest <= MAX_HOPS:
+        return examination
+    if longest <= (cap := carried_hops()):
+        return examination
+    shorter = examination_for(scenario.changed({"plan.max_hops": cap}), topology, stages, method)
+    remark = f"This kernel carries walks of at most {cap:,} hops, so that was the cap."
+    return shorter._replace(remarks=(remark,))
 
 
 @contextmanager

@@ -1,18 +1,22 @@
-"""Does a link delay packets by what it was told to? Measured with real packets, link by link."""
+"""What this machine's emulation is good for, measured with real packets."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
+from functools import cache
 
+import numpy as np
 import pandas as pd
 
 from frantic.controller.network.agents import Agents
 from frantic.controller.plans.batch import Batch
 from frantic.controller.plans.options import PlanOptions
+from frantic.controller.plans.plan import Plan, Probe
 from frantic.controller.topology.generators import generate
 from frantic.experiments.rivals.one_round import plan_per_link
+from frantic.probes.carriers.srv6 import MAX_HOPS, PORTABLE_HOPS
 from frantic.testbed.conditions import Impairment, both_ways
 from frantic.testbed.engine import EngineName
 from frantic.testbed.mininet_backend import MininetNetwork
@@ -20,6 +24,16 @@ from frantic.testbed.mininet_backend import MininetNetwork
 DELAYS_MS = (1.0, 2.0, 5.0, 10.0, 20.0, 50.0)
 # Spread over a second or so, a short burst of other work cannot move the medians.
 _GAP_S = 2.5e-3
+
+
+@cache
+def carried_hops() -> int:
+    """The longest walk that this kernel brings home."""
+    topology = generate("line:2")
+    plan = Plan(topology, "link", (Probe("longest", "0", np.zeros(MAX_HOPS - 1, np.int32)),))
+    with closing(MininetNetwork(topology, {})) as network, Agents(network.access) as agents:
+        (measured,) = agents.send(Batch(plan, repeats=2), lambda *_: None)
+    return PORTABLE_HOPS if np.isnan(measured.delay_ms).all() else MAX_HOPS
 
 
 def measure_fidelity(

@@ -1,4 +1,4 @@
-"""A user's own method: loading it, keeping it from the truth, and checking what it says."""
+"""A user's own method: loading it, and checking what it says."""
 
 from __future__ import annotations
 
@@ -6,21 +6,15 @@ import itertools
 import json
 import runpy
 import sys
-import threading
 import traceback
-from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import redirect_stdout
 from dataclasses import replace
 from pathlib import Path
-from queue import SimpleQueue
 from typing import cast
 
 from frantic.controller.baseline.model import Baseline
 from frantic.controller.diagnosis import Diagnosis, item_kind
 from frantic.controller.network.network import Method, Network
-from frantic.controller.network.prober import Prober, Update
-from frantic.controller.plans.batch import Batch
-from frantic.controller.plans.measurements import Measurements
 from frantic.controller.text.stored import checked
 from frantic.controller.topology.model import Topology, suggest
 from frantic.errors import InputError, RunError
@@ -105,40 +99,3 @@ def _plain(said: object, topology: Topology) -> Diagnosis:
         if item not in (topology.index if isinstance(item, str) else range(len(topology.links))):
             raise InputError(f"the network has no {item_kind(item)} {item!r}")
     return it
-
-
-class _Relay:
-    """A prober that holds two queues, and so leads to nothing but measurements."""
-
-    def __init__(self) -> None:
-        self.batches: SimpleQueue[Batch | None] = SimpleQueue()
-        self.answers: SimpleQueue[tuple[list[Measurements], str]] = SimpleQueue()
-
-    def send(self, batch: Batch, update: Update) -> Iterator[Measurements]:
-        self.batches.put(batch)
-        packets, failure = self.answers.get()
-        yield from packets
-        if failure:
-            raise RunError(failure)
-
-
-@contextmanager
-def relayed(prober: Prober) -> Iterator[Prober]:
-    """A back end holds the truth, so a thread keeps it, and a foreign method gets a relay."""
-    relay = _Relay()
-
-    def serve() -> None:
-        while batch := relay.batches.get():
-            packets: list[Measurements] = []
-            try:
-                packets.extend(prober.send(batch, lambda *_: None))
-            except Exception as error:
-                relay.answers.put((packets, str(error) or repr(error)))
-            else:
-                relay.answers.put((packets, ""))
-
-    threading.Thread(target=serve, name="relay", daemon=True).start()
-    try:
-        yield relay
-    finally:
-        relay.batches.put(None)

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
 from frantic.controller.baseline.model import Baseline
+from frantic.controller.diagnosis import Diagnosis
+from frantic.controller.narrowing.model import deep_target, quick_target
 from frantic.controller.network.network import Method, Network
 from frantic.controller.network.paper import PaperMethod
 from frantic.controller.network.prober import Stages, silent
@@ -18,9 +21,15 @@ from frantic.controller.topology.coverage import farthest_round_trip
 from frantic.controller.topology.model import Topology
 from frantic.controller.topology.regions import choose_monitors
 from frantic.errors import InputError
-from frantic.experiments.rivals import in_rounds, one_round
+from frantic.experiments.rivals import in_rounds, netbouncer, one_round
+from frantic.experiments.rivals.promise import Promise
 from frantic.experiments.runs.foreign import guarded, load_method
 from frantic.experiments.scenarios.scenario import FIXED_RIVALS, Scenario
+
+_RIVALS: dict[str, Callable[..., Diagnosis]] = {
+    **in_rounds.RIVALS,
+    "netbouncer": netbouncer.netbouncer,
+}
 
 
 class Examination(NamedTuple):
@@ -29,6 +38,7 @@ class Examination(NamedTuple):
     options: NarrowingOptions
     method: Method
     foreign: bool = False
+    remarks: tuple[str, ...] = ()
 
     @property
     def longest_walk(self) -> int:
@@ -66,11 +76,16 @@ def examination_for(
             f"{least}. More monitors would lower that."
         )
     options = scenario.narrowing_options(monitors, cap)
-    if name in in_rounds.RIVALS:
-        method = partial(in_rounds.RIVALS[name], passes=how.passes, resolution_ms=how.resolution)
+    if name in _RIVALS:
+        method = partial(_RIVALS[name], promise=promise_of(options))
     elif method is None and ":" not in name:
         return Examination(options, Network.diagnose)
     return Examination(options, guarded(method or load_method(name), name), foreign=True)
+
+
+def promise_of(options: NarrowingOptions) -> Promise:
+    """What narrowing promises with these options, for a rival to match."""
+    return Promise(*(deep_target(options) or quick_target(options)), options.resolution_ms)
 
 
 def plan_for(scenario: Scenario, topology: Topology, progress: Progress | None = None) -> Plan:

@@ -18,16 +18,16 @@ from frantic.controller.network.network import Method, Network
 from frantic.controller.network.paper import PaperMethod
 from frantic.controller.network.prober import Stages, silent
 from frantic.controller.network.record import Record
+from frantic.controller.network.relay import relayed
 from frantic.controller.text.files import PathLike
 from frantic.controller.topology.builder import as_topology
 from frantic.controller.topology.coverage import left_out
 from frantic.controller.topology.model import Topology
 from frantic.controller.topology.sources import load_topology
 from frantic.errors import InputError
-from frantic.experiments.runs.backends import check_backend, start_backend
+from frantic.experiments.runs.backends import carried_examination, check_backend, start_backend
 from frantic.experiments.runs.folder import claim
-from frantic.experiments.runs.foreign import name_of, relayed
-from frantic.experiments.runs.methods import examination_for
+from frantic.experiments.runs.foreign import name_of
 from frantic.experiments.scenarios.scenario import DEFAULT_TOPOLOGY, Scenario
 from frantic.experiments.scenarios.truth import choose_truth
 from frantic.experiments.scoring.result import Result
@@ -87,7 +87,7 @@ def _experiment(
 ) -> tuple[Result, dict[int, Trace]]:
     """The result, and each link's true queue. The method never sees the truth."""
     topology = record.topology
-    examination = examination_for(scenario, topology, stages, method)
+    examination = carried_examination(scenario, topology, stages, method)
     started, options = time.monotonic(), examination.options
     truth = choose_truth(scenario, topology, options.monitors)
     with start_backend(scenario, topology, examination, stages, pcap) as backend:
@@ -101,7 +101,11 @@ def _experiment(
             network = Network(topology, prober, options, record=record, stages=stages)
             diagnosis = examination.method(network, baseline)
         queues = _during(record, backend.queues())
-        warnings = (*left_out(topology, options.monitors), *backend.warnings())
+        warnings = (
+            *left_out(topology, options.monitors),
+            *examination.remarks,
+            *backend.warnings(),
+        )
     truth = tuple(_measured(fault, queues) for fault in truth)
     seconds = round(time.monotonic() - started, 3)
     result = Result(

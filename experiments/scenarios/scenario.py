@@ -178,7 +178,7 @@ class Noise(_Table):
 
 
 FIXED_RIVALS = ("per-link", "walks-nnls", "walks-l1", "walks-frantic")
-_METHODS = (*FIXED_RIVALS, "per-link-sequential", "cycle-cover", "adaptive")
+_METHODS = (*FIXED_RIVALS, "per-link-sequential", "cycle-cover", "netbouncer", "adaptive")
 
 
 def _method(name: str) -> str:

@@ -176,7 +176,7 @@ def bottlenecks(
 
 
 def detours(topology: Topology, truth: Collection[Congestion]) -> list[list[int]]:
-    """Each arc that is rerouted, followed by the arcs of a shortest way round it, if there is one."""
+    """Each arc that is rerouted, and then the arcs of a shortest way round it, if any."""
     graph, costs = Graph.of(topology), np.ones(len(topology.links))
     costs[[int(fault.item) for fault in truth if fault.symptom == "down"]] = np.inf
     found = []

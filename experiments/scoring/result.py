@@ -116,7 +116,7 @@ class Result:
         return abs(said.delay_ms - true_ms) <= allowed_ms
 
     def _missed_above_limits(self) -> bool:
-        """A fault that comes and goes is above the limits if its spells and their share both are."""
+        """A fault that comes and goes is above the limits if its spells and its duty both are."""
         said = self.diagnosis
         worst = Limits(said.loss_limit or 1, said.duty_limit or 1, said.detection_limit_ms or 0)
         weaker: dict[int | str | None, Limits] = {limits.link: limits for limits in said.weaker}

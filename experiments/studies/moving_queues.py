@@ -16,6 +16,7 @@ from frantic.controller import load_topology
 from frantic.controller.topology.graph import Graph
 from frantic.controller.topology.regions import choose_monitors
 from frantic.experiments.rivals.in_rounds import RIVALS, search
+from frantic.experiments.rivals.promise import Promise
 from frantic.experiments.studies.comparison import NETWORKS, TUNING_SEEDS_FROM
 from frantic.experiments.studies.study import Study, fault_rates
 
@@ -32,7 +33,7 @@ def search_tuning(study: Study) -> pd.DataFrame:
     seeds = [TUNING_SEEDS_FROM + seed for seed in range(study.seeds(40))]
     tables = []
     for parts, packets in study.few(list(itertools.product([2, 3, 5, None], [1, 2]))):
-        method = partial(search, parts=parts, packets=packets, passes=4)
+        method = partial(search, parts=parts, packets=packets, promise=Promise(nats=2.04))
         trials = study.trials("tuning-rounds", [{**common, "seeds": seeds, "method": method}])
         tables.append(trials.assign(parts=parts or 0, round_packets=packets))
     return fault_rates(pd.concat(tables), ["topology", "parts", "round_packets"])

@@ -14,6 +14,8 @@ from frantic.probes.carriers.sizes import Sizes
 SEGMENTS_PER_HEADER = 127  # A routing header's length field counts 8-byte units in one byte.
 # Linux drops a packet silently past 32 KiB of headers.
 MAX_HOPS = 15 * SEGMENTS_PER_HEADER
+# Newer kernels, such as 7.3, unwrap no more than eight headers.
+PORTABLE_HOPS = 8 * SEGMENTS_PER_HEADER
 HOP_LIMIT = 255
 # UDP with its tag; IPv6's header with the fixed part of the routing header; and an address.
 SRV6 = Sizes(payload_bytes=24, header_bytes=48, header_hops=SEGMENTS_PER_HEADER, segment_bytes=16)

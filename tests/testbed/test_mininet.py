@@ -16,8 +16,11 @@ import pytest
 from frantic.controller import Plan, Probe, RunError, load_topology, read_measurements, read_plan
 from frantic.controller.network.agents import Agents
 from frantic.controller.plans.batch import Batch
-from frantic.experiments.runs.fidelity import measure_fidelity
-from frantic.probes.carriers.srv6 import MAX_HOPS
+from frantic.experiments.runs import backends
+from frantic.experiments.runs.fidelity import carried_hops, measure_fidelity
+from frantic.experiments.runs.methods import examination_for
+from frantic.experiments.scenarios.scenario import Scenario
+from frantic.probes.carriers.srv6 import PORTABLE_HOPS
 from frantic.probes.client import AgentClient
 from frantic.testbed import mininet_backend
 from frantic.testbed.conditions import Impairment
@@ -93,7 +96,16 @@ def test_too_small_a_k_ends_right_through_follow_up():
 
 
 def test_the_kernel_carries_the_longest_walk_that_we_allow():
-    assert not np.isnan(bounce(MAX_HOPS - 1, {}, packets=2)).any()
+    assert not np.isnan(bounce(carried_hops() // 2 * 2, {}, packets=2)).any()
+
+
+def test_a_plan_is_made_again_for_a_kernel_that_carries_less(monkeypatch):
+    monkeypatch.setattr(backends, "carried_hops", lambda: PORTABLE_HOPS)
+    scenario, ring = Scenario.of({"plan": {"k": 1}}), load_topology("ring:500")
+    assert examination_for(scenario, ring).longest_walk > PORTABLE_HOPS
+    examination = backends.carried_examination(scenario, ring)
+    assert examination.longest_walk <= PORTABLE_HOPS
+    assert "at most 1,016 hops" in examination.remarks[0]
 
 
 def test_the_tap_engine_jitters_and_drops_in_one_direction():

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtri, stdtrit, xlogy
+from scipy.special import chdtri, rel_entr, stdtrit, xlogy
 
 from frantic.controller.arrays import Floats, Ints
 from frantic.controller.baseline.model import SPACING_S
@@ -75,6 +75,7 @@ def loss_of(evidence: Evidence, cells: Ints, elsewhere: Floats) -> Loss:
     fits = [
         log_likelihoods(loss) - _PATTERN_NATS * (loss.pattern != "crossing") for loss in patterns
     ]
+    fits[2] += max(_clustering_nats(evidence, probes[elsewhere > 0.9]) - _PATTERN_NATS, 0)
     loss, logs = max(zip(patterns, fits, strict=True), key=lambda fit: fit[1].max())
     if loss.pattern == "size":
         large = int(sent[size_bytes > loss.size_bytes].sum())
@@ -88,6 +89,15 @@ def loss_of(evidence: Evidence, cells: Ints, elsewhere: Floats) -> Loss:
     return replace(
         loss, share=Interval(_SHARES.item(logs.argmax()), likely.item(0), likely.item(-1))
     )
+
+
+def _clustering_nats(evidence: Evidence, probes: Ints) -> float:
+    """How much better a Markov chain fits these probes' losses than independent draws do."""
+    _, sent_s, excess_ms, _ = evidence.packets_of(probes)
+    lost = np.isnan(excess_ms[np.argsort(sent_s)])
+    steps = np.bincount(2 * lost[:-1] + lost[1:], minlength=4).reshape(2, 2)
+    independent = np.outer(steps.sum(axis=1), steps.sum(axis=0)) / max(steps.sum(), 1)
+    return float(rel_entr(steps, independent).sum())
 
 
 def time_average(samples: Floats, bias: float) -> Interval:

@@ -47,7 +47,7 @@ def _candidates(evidence: Evidence) -> list[int]:
 def _fault(
     evidence: Evidence, link: int, others: Mapping[int, Fault], *, final: bool = False
 ) -> Fault | None:
-    """At first only the link's own probes measure it; when all faults are known, every walk does."""
+    """At first only its own probes measure it; when all faults are known, every walk does."""
     own, model = OwnProbes(evidence, link, others), evidence.model
     sign = next((sign for sign in (1, -1) if own.is_delayed(sign)), 0)
     loses = own.loses(slow=bool(sign))

@@ -27,7 +27,7 @@ class Reached(NamedTuple):
 
 
 def limits_reached(state: Standing, target: Target, plain: Bools, short: Bools) -> Reached:
-    """No limit is sought below what all `plain` links share. The `short` are not cleared as asked."""
+    """None is sought below what all `plain` links share. The `short` are not cleared as asked."""
     clearing, model = state.clearing, state.model
     losses, duties = (sorted({*LADDER, asked}, reverse=True) for asked in target[:2])
     loss = least_cleared(clearing.loss_bets, losses, target.nats, plain)

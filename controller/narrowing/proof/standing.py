@@ -11,7 +11,7 @@ import numpy as np
 
 from frantic.controller.arrays import Bools, Floats, Ints
 from frantic.controller.narrowing.evidence import Evidence
-from frantic.controller.narrowing.model import Target
+from frantic.controller.narrowing.model import Target, quick_target
 from frantic.controller.narrowing.proof.clearing import Clearing, score
 from frantic.controller.narrowing.proof.faults import Kind
 from frantic.controller.narrowing.proof.findings import confirmed_faults
@@ -37,7 +37,9 @@ class Standing:
         self.clearing = Clearing(evidence, self.faults)
         self.confirmed, self.down = self._marked(get_args(Kind)), self._marked(["down"])
         self.usable = self.model.baseline.known & ~self.down
-        self.quick = self.model.quick(wary=any(fault.loss for fault in self.faults.values()))
+        self.quick = quick_target(
+            self.model.options, wary=any(f.loss for f in self.faults.values())
+        )
         self._owed: dict[Target, Floats] = {}
 
     def _marked(self, kinds: Collection[str]) -> Bools:

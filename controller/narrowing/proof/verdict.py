@@ -128,7 +128,8 @@ def _doubts(state: Standing, cleared: Bools, unsettled: Bools, unseen: Bools) ->
     if (unmeasured := unseen & ~model.baseline.known & state.within_reach(model.in_scope)).any():
         yield f"{_named(state, unmeasured)} no baseline; take it again when they return probes."
     if (far := unseen & ~unmeasured).any():
-        yield f"{_named(state, far, 'is', 'are')} {out_of_reach(topology, far, model.options.max_hops)}"
+        yield _named(state, far, "is", "are")
+        yield out_of_reach(topology, far, model.options.max_hops)
 
 
 def out_of_reach(topology: Topology, links: Bools, cap: int) -> str:

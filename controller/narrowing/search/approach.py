@@ -49,7 +49,7 @@ class Approach:
         self._threshold_ms = 2 * THRESHOLD * model.limit_ms
 
     def tour_weights(self, links: Ints, least: Ints, noise_share: float) -> tuple[Ints, Floats]:
-        """The weight with which most links like each would fit a tour, and its share of the noise."""
+        """The weight at which most links like each fit a tour, and its share of the noise."""
         most, threshold_ms = self.most[links], self._threshold_ms[links]
         least = np.maximum(least, np.ceil(self.swing_ms[links] / threshold_ms))
         weights = np.minimum(np.vstack([least, np.maximum(_WEIGHTS, least)]), most).astype(int)
@@ -64,7 +64,7 @@ class Approach:
         return weights[best, column], shares[best, column].clip(max=1)
 
     def own_weight(self, link: int) -> int:
-        """The least weight at which a delay that spoils tours is late for the confirming test too."""
+        """The least weight at which a delay that spoils tours is late for confirming too."""
         weights, model = _WEIGHTS[:, 0], self.model
         sigma_ms = np.sqrt(self.path_ms2[link] + model.variance_ms2(np.array([link]), weights))
         needed_ms = np.maximum(
@@ -75,7 +75,7 @@ class Approach:
         return int(min(sharp.min(initial=weights[-1]), self.most[link]))
 
     def pair(self, purpose: Purpose, link: int, weight: int, packets: int) -> Request:
-        """Q over the link, and P up to it. A long Q gets a P that is as large, in case size tells."""
+        """Q over the link, and P up to it. A long Q gets as large a P, in case size tells."""
         node = self.routes.near.item(link)
         path, control = self.routes.path(node), self.routes.round_trip(node)
         if path and weight == self.most[link]:
@@ -94,7 +94,7 @@ class Approach:
                 yield self._filled(tour, cap, kind[0]) if full else tour
 
     def _filled(self, tour: Tour, cap: int, weight: int) -> Tour:
-        """Spare hops become bounces: on the links tested, and then on quiet ones, to share the load."""
+        """Spare hops become bounces: on the links tested, then on quiet ones, to share load."""
         spare = (cap - len(tour.walk.links)) // 2
         crossed = dict.fromkeys(tour.walk.links.tolist())
         even = spare > weight * len(tour.links)

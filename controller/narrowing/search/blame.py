@@ -1,7 +1,8 @@
 """Which links are probably at fault.
 
 It is a greedy set cover, as in the SCOMP decoder of group testing. The link with the highest summed
-log-likelihood ratio takes its bad probes, and shares the blame with their other links by Bayes' rule.
+log-likelihood ratio takes its bad probes, and shares the blame with their other links by
+Bayes' rule.
 """
 
 from __future__ import annotations

@@ -11,7 +11,7 @@ import numpy as np
 from frantic.controller.arrays import Floats, Ints
 from frantic.controller.narrowing.evidence import Evidence
 from frantic.controller.narrowing.model import loss_chance
-from frantic.controller.narrowing.proof.confirming import LIGHT
+from frantic.controller.narrowing.proof.confirming import LIGHT, OwnProbes
 from frantic.controller.narrowing.proof.faults import Burden, Fault, Loss
 from frantic.controller.narrowing.proof.findings import AT_THE_LIMIT, sizes_in_doubt
 from frantic.controller.narrowing.proof.standing import Standing
@@ -44,19 +44,27 @@ def confirming(
 ) -> Iterator[Request]:
     evidence = approach.state.evidence
     tally = _Tally.of(evidence, link)
+    sharp = max(approach.own_weight(link), LIGHT * deep)
     if not loses:
-        # If light probes have settled nothing, spikes may be to blame, and heavier ones outgrow those.
-        weight = max(approach.own_weight(link), LIGHT * deep) << int(
-            tally.sent.sum() // (6 * pairs)
-        )
+        # If light probes settled nothing, spikes may be to blame. Heavier ones outgrow those.
+        weight = sharp << int(tally.sent.sum() // (6 * pairs))
         yield approach.pair("confirm", link, min(weight, approach.most.item(link)), pairs)
     elif evidence.largest_bytes[link]:
         # Bouncing multiplies a light loss, and only a full packet meets a limit on size.
         yield approach.pair("confirm", link, approach.most.item(link), pairs)
+        if len(tally.sent) and _has_been_late(approach, link):  # They may only have timed out.
+            weight = min(sharp, LIGHT, approach.most.item(link))
+            yield approach.pair("confirm", link, weight, pairs)._replace(patient=True)
     else:
         pairs = max(pairs, settings.PAIRS)
         yield approach.pair("confirm", link, 1, pairs)._replace(patient=True)
         yield from _until_down(approach, link, int(tally.sent[tally.weights == 1].sum()) + pairs)
+
+
+def _has_been_late(approach: Approach, link: int) -> bool:
+    """Twice, by its own probes' measure; or often, by that of any walk."""
+    own = OwnProbes(approach.state.evidence, link, {})
+    return int(np.sum(own.excess_ms > own.threshold_ms)) >= 2 or _is_often_late(approach, link)
 
 
 def _until_down(approach: Approach, link: int, sent: int) -> Iterator[Request]:

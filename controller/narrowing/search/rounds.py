@@ -222,7 +222,7 @@ class _Round:
         yield wanted - usual
 
     def _least_weights(self, approach: Approach, links: Ints) -> Ints:
-        """Enough round trips to clear loss as soon as duty, and to stand out from loss on the way."""
+        """Enough round trips to clear loss as soon as duty, and to outdo any loss on the way."""
         loss, duty, _ = self.targets[-1]
         chance = np.minimum(
             np.maximum(duty * self.search.is_deep, 3 * approach.path_loss[links]), 0.9

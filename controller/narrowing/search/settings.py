@@ -16,7 +16,7 @@ PIECE = 0.27
 WORTH_SPLITTING, WORTH_WATCHING = 0.6, 0.3
 # A walk that must pass this much suspicion to get to its links waits for a later round.
 BLOCKED = 0.5
-# What a bad link costs a route, in hops: any detour; or if the cap forbids that, a fair one; or none.
+# What a bad link costs, in hops: any detour; or if the cap forbids that, a fair one; or none.
 DETOURS = (1000.0, 10.0, 0.0)
 
 # Packets in a round of the quick look: for a tour while suspects remain, and for a link's pairs.
@@ -38,7 +38,7 @@ SHADOWED_EFFORT = 1.5
 WEIGHTS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32)
 # The round trips over each link, when a loss is split.
 LOSS_WEIGHT = 3
-# A tour's standard deviation may be this share of its links' threshold: in the quick look, and deep.
+# A tour's standard deviation may be this share of its links' threshold: quick, and deep.
 NOISE_SHARE, DEEP_NOISE_SHARE = 0.23, 0.13
 # A link gets more round trips than it must only if it would take this much of a tour's noise.
 NOISY = 0.3

@@ -22,7 +22,7 @@ class Scripted:
         self.rng, self.clock_s = np.random.default_rng(0), 0.0
 
     def send(self, batch, update):
-        probe, at_s, _ = batch.schedule(Pace())
+        probe, at_s, *_ = batch.schedule(Pace())
         hops, sent_s = batch.plan.hops[probe], self.clock_s + at_s
         extras_ms = [self.extra_ms(batch.plan.probes[p].links.tolist()) for p in probe]
         self.clock_s = sent_s.max() + 0.1
@@ -39,7 +39,7 @@ def network(prober, topology="star:6", record=None):
 
 def diagnosed(extra_ms, topology="star:6", noise_ms=0.0):
     baseline = network(Scripted(noise_ms=noise_ms), topology).take_baseline()
-    return None, network(Scripted(extra_ms, noise_ms), topology).diagnose(baseline)
+    return network(Scripted(extra_ms, noise_ms), topology).diagnose(baseline)
 
 
 def in_turn(*extras_ms, then):
@@ -49,21 +49,21 @@ def in_turn(*extras_ms, then):
 
 
 @pytest.mark.parametrize(
-    ("extras_ms", "then", "packets", "unsteady"),
+    ("extras_ms", "then", "more", "unsteady"),
     [
-        ((), [0], 5, ()),
-        ((9,), [0], 9, ()),
-        ((9, 9), [0], 17, ()),
-        ((9, 0, 0, 0, 0), [9, 0], 17, (LEAF,)),
-        ((), [0, np.nan], 17, (LEAF,)),
+        ((), [0], 0, ()),
+        ((9,), [0], 16, ()),
+        ((9, 9), [0], 16, ()),
+        ((40, 0, 0, 0, 0), [40, 0], 32, (LEAF,)),
+        ((), [0, np.nan], 32, (LEAF,)),
     ],
 )
 def test_the_baseline_looks_at_a_link_until_a_spike_is_told_from_a_fault(
-    extras_ms, then, packets, unsteady
+    extras_ms, then, more, unsteady
 ):
     found = network(Scripted(in_turn(*extras_ms, then=then)))
     baseline = found.take_baseline()
-    assert found.packets_sent == 5 * (len(found.topology.links) - 1) + packets
+    assert found.packets_sent == 9 * len(found.topology.links) + more
     assert baseline.unsteady == unsteady
     assert baseline.round_trip_ms == pytest.approx(2)
 
@@ -74,22 +74,22 @@ def test_a_link_that_loses_its_first_two_dozen_packets_is_not_yet_down():
     def extra_ms(links):
         return own(links) if set(links) == {LEAF} else np.nan if LEAF in links else 0
 
-    _, diagnosis = diagnosed(extra_ms)
+    diagnosis = diagnosed(extra_ms)
     assert (diagnosis.down, [loss.link for loss in diagnosis.lossy]) == ((), [LEAF])
 
 
 @pytest.mark.parametrize(
-    ("delay_ms", "noise_ms", "items"), [(1, 0, [LEAF]), (1, 0.06, []), (2.5, 0.06, [LEAF])]
+    ("delay_ms", "noise_ms", "items"), [(2, 0, [LEAF]), (0.5, 0.06, []), (2.5, 0.06, [LEAF])]
 )
 def test_a_delay_that_drift_could_explain_is_a_fault_only_from_the_resolution_on(
     delay_ms, noise_ms, items
 ):
-    _, diagnosis = diagnosed(lambda links: delay_ms * links.count(LEAF), noise_ms=noise_ms)
+    diagnosis = diagnosed(lambda links: delay_ms * links.count(LEAF), noise_ms=noise_ms)
     assert (diagnosis.status, [estimate.item for estimate in diagnosis.estimates]) == ("ok", items)
 
 
 def test_a_lossy_link_that_also_drifts_is_lossy_and_not_slow():
     fate = in_turn(then=[0, np.nan, np.nan])
-    _, diagnosis = diagnosed(lambda links: fate(links) + links.count(LEAF), noise_ms=0.06)
+    diagnosis = diagnosed(lambda links: fate(links) + links.count(LEAF), noise_ms=0.06)
     assert (diagnosis.status, diagnosis.estimates) == ("ok", ())
     assert [loss.link for loss in diagnosis.lossy] == [LEAF]

@@ -119,7 +119,7 @@ def test_a_plan_with_only_the_required_fields_decodes():
         ({"probes": [{"id": "a", "start": "0", "links": [1, 1]}]}, "not a closed walk"),
         ({"probes": [{"id": "a", "start": "0", "links": [2**32, 2**32]}]}, "probe 'a'"),
         ({"probes": [{"id": "a", "start": "0", "links": [0.5, 0]}]}, "link numbers"),
-        ({"probes": [{"id": "a", "links": [0, 0]}]}, "probe 'a'|'start' is missing"),
+        ({"probes": [{"id": "a", "links": [0, 0]}]}, "'probes.0.start' is missing"),
         ({"links": 5}, "damaged"),
     ],
 )
