@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import logging
 import selectors
 import time
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import NoReturn
 
 from frantic.errors import RunError
 from frantic.probes import wire
@@ -14,20 +17,43 @@ from frantic.probes.spec import ProbeSpec, Timestamps
 # Generous, for slow machines: starting Python, and building a packet with Scapy.
 _START_S, _BUILD_S_PER_HOP = 60.0, 1e-3
 _SILENCE_S = 10.0
+# A login script may print this much before the agent starts.
+_CHATTER_LINES = 200
+
+log = logging.getLogger(__name__)
+
+
+class AgentError(RunError):
+    """The agent on this `monitor` failed."""
+
+    monitor = ""
+
+
+@contextmanager
+def _blaming(monitor: str) -> Iterator[None]:
+    try:
+        yield
+    except RunError as error:
+        failure = AgentError(str(error))
+        failure.monitor = monitor
+        raise failure from None
 
 
 class AgentClient:
     """Starts an agent with `command`, and keeps it for batch after batch."""
 
     def __init__(self, command: Sequence[str], monitor: str) -> None:
-        self.child = Child(command, f"the agent on monitor {monitor!r}")
+        self.monitor = monitor
+        with _blaming(monitor):
+            self.child = Child(command, f"the agent on monitor {monitor!r}")
         self.deadline = self._silence_s = 0.0
         self.busy = False
         self._owed: dict[str, int] = {}
-        self._start_s = _START_S
+        self._start_s, self._chatter = _START_S, _CHATTER_LINES
 
     def request(self, specs: Sequence[ProbeSpec]) -> None:
-        self.child.write(b"".join(map(wire.encode, specs)) + wire.encode(wire.Go()), _START_S)
+        with _blaming(self.monitor):
+            self.child.write(b"".join(map(wire.encode, specs)) + wire.encode(wire.Go()), _START_S)
         self._owed, self.busy = {spec.id: spec.packets for spec in specs}, True
         # An agent may keep its timestamps until it has sent everything.
         sending_s = sum(spec.packets * spec.gap_s for spec in specs)
@@ -38,12 +64,36 @@ class AgentClient:
 
     def answers(self) -> Iterator[Timestamps]:
         """What the agent has written, once there is something to read."""
+        with _blaming(self.monitor):
+            yield from self._answers()
+
+    def has_finished(self, wait_s: float) -> bool:
+        """Wait at most so long for the end of a request, whose timestamps are of no interest."""
+        until = time.monotonic() + wait_s
+        with selectors.DefaultSelector() as selector:
+            selector.register(self.child, selectors.EVENT_READ)
+            while self.busy and selector.select(min(until, self.deadline) - time.monotonic()):
+                list(self.answers())
+        if self.busy and time.monotonic() >= self.deadline:
+            self.give_up()
+        return not self.busy
+
+    def give_up(self) -> NoReturn:
+        with _blaming(self.monitor):
+            raise RunError(f"{self.child.name} stopped answering")
+
+    def _answers(self) -> Iterator[Timestamps]:
         name = self.child.name
         for line in self.child.read_lines():
             try:
-                message = wire.parse(line)
+                message = wire.parse(line[max(line.find(b'{"'), 0) :] if self._chatter else line)
             except RunError as error:
+                if self._chatter and b'"format"' not in line:
+                    self._chatter -= 1
+                    log.debug("Passing over a line from %s: %r", name, line[:200])
+                    continue
                 raise RunError(f"{name} failed: {error}") from None
+            self._chatter = 0
             match message:
                 case Timestamps(id=probe) if self._owed.get(probe):
                     self._owed[probe] -= 1
@@ -54,7 +104,7 @@ class AgentClient:
                     raise RunError(f"{name} failed: {complaint}")
                 case _:
                     raise RunError(f"{name} reported what it was not asked to send")
-        self.deadline = time.monotonic() + self._silence_s
+            self.deadline = time.monotonic() + self._silence_s
 
     def close(self) -> None:
         self.child.close()
@@ -69,7 +119,7 @@ def probe_all(requests: Mapping[AgentClient, Sequence[ProbeSpec]]) -> Iterator[T
         while waiting := [agent for agent in requests if agent.busy]:
             slowest = min(waiting, key=lambda agent: agent.deadline)
             if not (ready := selector.select(slowest.deadline - time.monotonic())):
-                raise RunError(f"{slowest.child.name} stopped answering")
+                slowest.give_up()
             for key, _ in ready:
                 yield from key.data.answers()
                 if not key.data.busy:

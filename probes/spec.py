@@ -59,3 +59,9 @@ class Access:
     packet_gap_s: float = 0.0
     paces_baseline: bool = True
     max_load_mbit: float | None = None
+
+    def spec(
+        self, name: str, arcs: Sequence[int], packets: int, gap_s: float, timeout_s: float
+    ) -> ProbeSpec:
+        segments, via = self.carrier.route(arcs)
+        return ProbeSpec(name, segments, packets, gap_s, timeout_s, via)

@@ -14,7 +14,7 @@ import pytest
 from frantic.controller import decode, load_topology, read_measurements, read_plan
 from frantic.controller.baseline.file import read_baseline
 from frantic.controller.operations.inventory import read_inventory
-from frantic.controller.operations.watch.state import read_state
+from frantic.controller.operations.watch.folder import read_state
 from frantic.experiments import read_result, read_scenario, run, sweep
 from frantic.experiments.runs.folder import RunFolder
 from support.cli import frantic, frantic_json
@@ -73,7 +73,7 @@ def test_a_sites_stored_files_still_open_whole():
     assert read_baseline("stored/baseline.json").round_trip_ms == pytest.approx(
         [3, 5, 7, 3], abs=0.1
     )
-    faults = read_state(Path("stored/state.json"), site.ends).faults
+    faults = read_state(Path("stored"), site.ends).faults
     assert {link: fault.kind for link, fault in faults.items()} == {1: "slow", 3: "down"}
     diagnosis = decode(read_plan("stored/plan.json"), read_measurements("stored/busy.csv"))
     assert (diagnosis.status, diagnosis.estimates[0].item, diagnosis.down[0].link) == ("ok", 1, 3)
@@ -99,7 +99,7 @@ def test_the_second_releases_baseline_and_watch_state_still_serve():
     VirtualSite().set({2: {"ms": 24}})
     found = frantic_json("diagnose", "inventory.toml", "--baseline", "state/baseline.json")
     assert [estimate["link"] for estimate in found["estimates"]] == [2]
-    state = read_state(Path("state/state.json"), read_inventory("inventory.toml").ends)
+    state = read_state(Path("state"), read_inventory("inventory.toml").ends)
     kinds = {link: fault.kind for link, fault in state.faults.items()}
     assert (kinds, state.cycles) == ({1: "slow", 3: "lossy", 6: "down"}, 3)
 
@@ -108,4 +108,5 @@ def test_a_plan_may_have_keys_under_narrowing_that_this_release_does_not_know():
     fields = json.loads((ROOT / "tests/stored/release-2/run/plan.json").read_text())
     fields["narrowing"]["patience"] = 3
     Path("plan.json").write_text(json.dumps(fields))
-    assert read_plan("plan.json").narrowing.options.passes == 16
+    stored = read_plan(ROOT / "tests/stored/release-2/run/plan.json")
+    assert read_plan("plan.json").narrowing.options == stored.narrowing.options

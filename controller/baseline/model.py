@@ -19,7 +19,7 @@ End: TypeAlias = tuple[str, str, str]
 # Recorded TCP queues forget their length within this time, so packets this far apart are close
 # to independent. At 0.1 s, four packets miss a queue of short flows seven times as often.
 SPACING_S = 0.25
-# With fewer of its links than this in common, a baseline is of another network.
+# With less than this share of the smaller one's links in common, two networks are not the same.
 _SAME_NETWORK = 0.6
 
 
@@ -97,6 +97,10 @@ class Baseline:
         """The links that are known, but not their jitter nor what size costs on them."""
         return np.asarray(self.known & np.isnan(self.jitter_ms))
 
+    def at_size_ms(self, size_bytes: int | Ints) -> Floats:
+        """Each link's round trip, for a packet of this size."""
+        return np.asarray(self.round_trip_ms + np.nan_to_num(self.kilobyte_ms) * size_bytes / 1000)
+
     def delay_ms(self, probe: Walked) -> float:
         """The delay of a probe's packet on the healthy network; NaN if a link was not measured."""
         here, arcs = probe.start, []
@@ -133,7 +137,7 @@ class Baseline:
             return np.arange(len(new)), np.ones(len(new), int)
         found = {pair[::way]: (link, way) for link, pair in enumerate(old) for way in (1, -1)}
         places, ways = np.array([found.get(pair, (-1, 1)) for pair in new]).T
-        if (kept := np.count_nonzero(places >= 0)) < _SAME_NETWORK * max(len(new), len(old)):
+        if (kept := np.count_nonzero(places >= 0)) < _SAME_NETWORK * min(len(new), len(old)):
             raise InputError(
                 f"the baseline was made for another inventory: only {kept} of its {len(old)} "
                 f"links are among these {len(new)}"

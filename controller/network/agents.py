@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -70,10 +71,9 @@ class Agents:
         self._rested_at = time.monotonic() + schedule.rest_s
         yield self._measurements(batch.plan, schedule, turns, slots, stamps)
 
-    @property
-    def answered(self) -> bool:
-        """Has any agent ever sent a packet for us?"""
-        return self.origin_ns is not None
+    def adopt(self, agent: AgentClient) -> None:
+        """Use an agent that is already running."""
+        self._agents[agent.monitor] = agent
 
     def _requests(
         self, batch: Batch, schedule: Schedule, turns: dict[str, Ints]
@@ -81,7 +81,7 @@ class Agents:
         """Each agent's specs, and the places in the schedule that each spec's packets take."""
         plan = batch.plan
         walks = np.split(plan.all_arcs, np.cumsum(plan.hops)[:-1])
-        routes = [self.access.carrier.route(arcs.tolist()) for arcs in walks]
+        blanks = [self.access.spec("", arcs.tolist(), batch.repeats, 0, 0) for arcs in walks]
         timeouts_s = self._timeouts_s(batch, schedule).round(3)
         requests: dict[AgentClient, list[ProbeSpec]] = {}
         slots: dict[str, list[int]] = {}
@@ -95,8 +95,7 @@ class Agents:
             for turn, probe in enumerate(schedule.probe[places[:width]].tolist()):
                 name = plan.probes[probe].id + (f"#{turn}" if batch.trains else "")
                 gap_s, timeout_s = round(gaps_s.item(turn), 6), timeouts_s.item(places[turn])
-                segments, via = routes[probe]
-                specs.append(ProbeSpec(name, segments, batch.repeats, gap_s, timeout_s, via))
+                specs.append(replace(blanks[probe], id=name, gap_s=gap_s, timeout_s=timeout_s))
                 slots[name] = places[turn::width].tolist()
         return requests, slots
 

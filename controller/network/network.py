@@ -113,7 +113,7 @@ class Network:
             title += "s" * (batch.packets > 1)
             if search.is_deep and (search.deep_rounds == 1 or state.faults.keys() != shown):
                 shown, title = set(state.faults), f"{_so_far(state)} {title}"
-            state = Standing(state.evidence.plus(batch.plan, self.measure(batch, title)))
+            state = state.plus(batch.plan, self.measure(batch, title))
         return judge(state)
 
     # The rest is for frantic's own methods, and is no part of the public API.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -33,15 +34,30 @@ _NUMBERS = {
     "block_bits": (32, 8, 96),
     "csid_bits": (16, 8, 64),
 }
+LINK_LABELS = ("link", "first_end", "second_end")
+_TAKEN_LABELS = (
+    *LINK_LABELS,
+    "monitor",
+    "job",
+    "instance",
+    "le",
+    "quantile",
+    "alertname",
+    "severity",
+)
 
 
 @dataclass(frozen=True)
 class Inventory:
-    """`ends` has an entry for each arc's start, and so says what a link is."""
+    """`ends` has an entry for each arc's start, and so says what a link is.
+
+    `labels` has the user's own for each link.
+    """
 
     topology: Topology
     access: Access
     ends: tuple[End, ...]
+    labels: tuple[Mapping[str, str], ...]
 
     @property
     def monitors(self) -> tuple[str, ...]:
@@ -64,6 +80,7 @@ def read_inventory(path: PathLike) -> Inventory:
         numbers = {key: _number(settings, key) for key in _NUMBERS}
         ends = [end for at, link in _entries(settings, "link") for end in _ends(link, at)]
         _check_unique(ends)
+        labels = tuple(_labels(link, at) for at, link in _entries(settings, "link"))
         nodes = [node for node, _, _ in ends]
         links = tuple(zip(nodes[::2], nodes[1::2], strict=True))
         topology = Topology(
@@ -81,7 +98,7 @@ def read_inventory(path: PathLike) -> Inventory:
         packet_gap_s=1 / numbers["packets_per_second"],
         max_load_mbit=numbers["max_load_mbit"],
     )
-    return Inventory(topology, access, tuple(ends))
+    return Inventory(topology, access, tuple(ends), labels)
 
 
 def write_inventory(
@@ -135,7 +152,7 @@ def _carrier(
 
 
 def _ends(link: Mapping[str, Any], entry: int) -> list[End]:
-    _check_keys(link, ["ends", "addresses", "sids"], "link.", entry)
+    _check_keys(link, ["ends", "addresses", "sids", "interfaces", "labels"], "link.", entry)
     pairs = []
     for key in ("ends", "addresses", "sids"):
         where, pair = (
@@ -150,6 +167,21 @@ def _ends(link: Mapping[str, Any], entry: int) -> list[End]:
             raise InputError(f"{where} must name two different nodes")
         pairs.append([str(x) if key == "ends" else _address(str(x), where) for x in pair])
     return list(zip(*pairs, strict=True))
+
+
+def _labels(link: Mapping[str, Any], entry: int) -> dict[str, str]:
+    labels, where = link.get("labels", {}), f"'link.labels' (entry {entry})"
+    if not (isinstance(labels, dict) and all(type(v) in (str, int) for v in labels.values())):
+        raise InputError(f'{where} must be a table of texts, such as {{ circuit = "c-17" }}')
+    for name in labels:
+        if name in _TAKEN_LABELS or name.startswith("__"):
+            raise InputError(f"{where}: frantic or Prometheus uses {name!r}; choose another name")
+        if not re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII):
+            raise InputError(
+                f"{where}: {name!r} is no label's name, which has only ASCII letters, digits "
+                "and _, and no digit first"
+            )
+    return {name: str(value) for name, value in labels.items()}
 
 
 def _address(text: str, where: str) -> str:

@@ -211,15 +211,24 @@ def diagnose(
 def watch(
     context: Context,
     inventory: o.Inventory,
-    state: Annotated[Path, Option(metavar="DIR", help="Where to keep the baseline and faults.")],
+    state: Annotated[Path, Option(metavar="DIR", help="Where to keep its baseline and evidence.")],
     interval: Annotated[str, Option(metavar="TIME", help="From one cycle to the next.")] = "30s",
     listen: Annotated[
-        str, Option(metavar="ADDRESS:PORT", help="Where to serve /metrics; or off.")
+        str, Option(metavar="ADDRESS:PORT", help="Where to serve the page and /metrics; or off.")
     ] = "127.0.0.1:9877",
     baseline: Annotated[
         Path | None, Option(metavar="FILE", help="Start from this, and not a new baseline.")
     ] = None,
     cycles: Annotated[int | None, Option(min=1, help="Stop after this many.")] = None,
+    mean_rate: Annotated[
+        float,
+        Option(
+            min=0.1,
+            max=1e5,
+            metavar="PPS",
+            help="Packets a second from a monitor, while all is well.",
+        ),
+    ] = 20,
     max_hops: o.MaxHops = None,
     rate: o.Rate = None,
     max_load: o.MaxLoad = None,
@@ -231,11 +240,24 @@ def watch(
     as_json: Annotated[bool, Option("--json", help="Print each event as a line of JSON.")] = False,
     verbose: o.Verbose = False,
 ) -> None:
-    """Diagnose your own network again and again, with metrics."""
-    from frantic.experiments.cli import site_commands as commands
+    """Watch your own network, with metrics and a live page. SIGHUP reloads the inventory."""
+    from frantic.experiments.cli import watch_commands
 
-    chosen = commands.choose(inventory, context.params)
-    commands.watch(*chosen, state, baseline, interval, listen, cycles, as_json=as_json)
+    watch_commands.watch(inventory, state, context.params)
+
+
+@app.command()
+def accept(
+    links: Annotated[
+        list[str], Argument(metavar="LINK...", help="A link's number, or its two ends: a,b.")
+    ],
+    state: Annotated[Path, Option(metavar="DIR", help="The watch's folder.")],
+    verbose: o.Verbose = False,
+) -> None:
+    """Have a watch take these links' present delay as their baseline."""
+    from frantic.experiments.cli import watch_commands
+
+    watch_commands.accept(state, links)
 
 
 @app.command()

@@ -1,13 +1,10 @@
-"""The commands for a network that frantic did not build: baseline, diagnose and watch."""
+"""The commands for a network that frantic did not build: baseline and diagnose."""
 
 from __future__ import annotations
 
-import json
-import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import asdict
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +22,6 @@ from frantic.controller.operations.connect import options_for, restricted
 from frantic.controller.operations.inventory import Inventory, read_inventory
 from frantic.controller.plans.options import NarrowingOptions
 from frantic.controller.text.files import make_folder
-from frantic.controller.text.locks import exclusive
 from frantic.controller.text.units import duration_ms, number, rate_mbit
 from frantic.controller.topology.coverage import left_out
 from frantic.errors import InputError
@@ -39,12 +35,14 @@ _NARROWING = ("mode", "passes", "budget", "seed")
 _PLANNING = ("seed", "mode", "design", "walks", "max_weight", "rho", "decompose")
 
 
-def choose(path: Path, flags: Mapping[str, Any]) -> tuple[Inventory, NarrowingOptions]:
+def choose(
+    path: Path, flags: Mapping[str, Any], **defaults: Any
+) -> tuple[Inventory, NarrowingOptions]:
     """The inventory and the options that a command's flags come to."""
     site = restricted(
         read_inventory(path), flags.get("monitor") or (), flags["rate"], _load(flags["max_load"])
     )
-    settings = _given(flags, _NARROWING)
+    settings = defaults | _given(flags, _NARROWING)
     for flag, name, read in (
         ("resolution", "resolution_ms", _duration),
         ("min_loss", "min_loss", _share),
@@ -92,7 +90,7 @@ def _paper_method(
     return PaperMethod(first, hands_over=flags["follow_up"] is not False)
 
 
-def _announce(site: Inventory) -> None:
+def announce(site: Inventory) -> None:
     remark(
         f"Each monitor sends at most {1 / site.access.packet_gap_s:g} packets a second, and "
         f"no link gets more than {site.access.max_load_mbit:g} Mbit/s."
@@ -101,7 +99,7 @@ def _announce(site: Inventory) -> None:
 
 @contextmanager
 def _connected(site: Inventory, options: NarrowingOptions, record: Record) -> Iterator[Network]:
-    _announce(site)
+    announce(site)
     with Agents(site.access) as agents:
         yield Network(site.topology, agents, options, blank=site.blank, record=record, stages=shown)
     if count := agents.stepped_packets:
@@ -192,56 +190,3 @@ def diagnose(site: Inventory, options: NarrowingOptions, flags: Mapping[str, Any
         terminal.show_diagnosis(site.topology, diagnosis)
         terminal.show_cost(cost)
     return 0 if diagnosis.status == "ok" else NOT_OK
-
-
-def watch(
-    site: Inventory,
-    options: NarrowingOptions,
-    folder: Path,
-    baseline: Path | None,
-    interval: str,
-    listen: str,
-    cycles: int | None,
-    *,
-    as_json: bool,
-) -> None:
-    from frantic.controller.operations.watch.loop import Watch
-    from frantic.controller.operations.watch.metrics import Metrics, serving
-
-    interval_s = _seconds(interval)
-    given = read_baseline(baseline).matched(site.ends) if baseline else None
-    if folder.is_file():
-        raise InputError(f"{folder} is a file, and --state needs a folder")
-    make_folder(folder)
-    with ExitStack() as stack:
-        stack.enter_context(exclusive(folder, "--state"))
-        watcher = Watch(site, options, folder, given)
-        if listen != "off":
-            metrics = Metrics(site.topology, lambda: watcher.state)
-            remark(f"Metrics are at {stack.enter_context(serving(metrics, listen))}")
-        _announce(site)
-        for kind, message, link, condition in watcher.events(interval_s, cycles):
-            now = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
-            if as_json:
-                about = {} if link is None else {"link": link, "ends": site.topology.links[link]}
-                found = asdict(condition) if condition else {}
-                found.pop("kind", None)
-                line = json.dumps(
-                    {"format": 1, "time": now, "event": kind, **about, **found, "message": message}
-                )
-            else:
-                line = terminal.one_line(f"{now} {kind}: {message}")
-            print(line, flush=True)
-
-
-def _seconds(text: str) -> float:
-    """A bare number is in seconds here, since nobody means a cycle of milliseconds."""
-    large = re.fullmatch(r"(.*?)\s*(m|min|h|)", text.strip())
-    amount = number(large[1]) if large else None
-    if large and amount is not None:
-        seconds: float | None = amount * {"": 1, "h": 3600}.get(large[2], 60)
-    else:
-        seconds = (ms := duration_ms(text)) and ms / 1000
-    if seconds is None or not 0 <= seconds <= 7 * 86400:
-        raise InputError(f"--interval takes a time such as 30s or 5min, not {text!r}")
-    return seconds

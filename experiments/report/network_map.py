@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from frantic.controller.network.replay import evidence_of
 from frantic.controller.plans.measurements import Measurements
 from frantic.controller.plans.plan import Plan
 from frantic.controller.topology.graph import Graph, node_indices
+from frantic.controller.topology.model import Topology
 from frantic.experiments.report.findings import Row
 from frantic.experiments.report.layout import layout
 
@@ -25,9 +27,17 @@ _PICKABLE_HOPS = 3_000_000
 
 
 def network_map(plan: Plan, busy: Measurements, rows: list[Row]) -> dict[str, Any]:
-    topology = plan.topology
-    whole = Graph.of(topology)
-    monitors = node_indices(topology, plan.monitors)
+    drawn = drawing(plan.topology, plan.monitors, rows)
+    pickable = drawn["complete"] and plan.hops.sum() <= _PICKABLE_HOPS
+    return drawn | {
+        "walks": [(p.id, p.start, p.links.tolist()) for p in plan.probes] if pickable else [],
+        "rounds": _rounds(plan, busy) if drawn["complete"] and plan.narrowing else [],
+    }
+
+
+def drawing(topology: Topology, senders: Sequence[str], rows: list[Row]) -> dict[str, Any]:
+    """What the template map.html draws."""
+    whole, monitors = Graph.of(topology), node_indices(topology, senders)
     marked_links = np.array([row.item for row in rows if isinstance(row.item, int)], int)
     marked_nodes = [topology.index[row.item] for row in rows if isinstance(row.item, str)]
     links = _links_to_draw(whole, monitors, marked_links, np.array(marked_nodes, int))
@@ -40,16 +50,12 @@ def network_map(plan: Plan, busy: Measurements, rows: list[Row]) -> dict[str, An
         curves[r.item][1] if isinstance(r.item, int) else points[topology.index[r.item]]
         for r in rows
     ]
-    complete = len(links) == len(topology.links)
-    pickable = complete and plan.hops.sum() <= _PICKABLE_HOPS
     return {
         "size": (points.max(axis=0) + _MARGIN).round().tolist(),
-        "complete": complete,
+        "complete": len(links) == len(topology.links),
         "links": {link: path for link, (path, _) in curves.items()},
         "nodes": {topology.nodes[node]: points[node].round(1).tolist() for node in nodes},
         "marks": list(zip(rows, np.round(spots, 1).tolist(), strict=True)),
-        "walks": [(p.id, p.start, p.links.tolist()) for p in plan.probes] if pickable else [],
-        "rounds": _rounds(plan, busy) if complete and plan.narrowing else [],
     }
 
 

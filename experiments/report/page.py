@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cache
 from typing import Any
 
 import jinja2
@@ -17,14 +18,18 @@ from frantic.testbed.queues import Trace
 _CHART_POINTS, _CHARTS = 1000, 24
 
 
-def render_report(plan: Plan, busy: Measurements, findings: Findings) -> str:
-    templates = jinja2.Environment(
+@cache
+def template(name: str) -> jinja2.Template:
+    return jinja2.Environment(
         loader=jinja2.PackageLoader("frantic.experiments.report"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
-    )
+    ).get_template(name)
+
+
+def render_report(plan: Plan, busy: Measurements, findings: Findings) -> str:
     diagnosis, result = findings.diagnosis, findings.result
     rows = rows_of(plan.topology, diagnosis, result)
     delays = [ms for r in rows for ms in (r.true_ms, r.estimate and r.estimate.ci_ms[1]) if ms]
@@ -33,7 +38,7 @@ def render_report(plan: Plan, busy: Measurements, findings: Findings) -> str:
         for number, row in enumerate(rows, 1)
         if row.kind == "slow" and isinstance(row.item, int) and row.item in findings.queues
     ]
-    return templates.get_template("report.html").render(
+    return template("report.html").render(
         plan=plan,
         topology=plan.topology,
         result=result,

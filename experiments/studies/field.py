@@ -15,6 +15,7 @@ import pandas as pd
 
 from frantic.experiments.studies.study import Study, fault_rates
 
+FIELD_NETWORK = "backbone/south_america_nosc"
 DIAGNOSE = {"noise.model": "field", "design": "adaptive", "min_loss": "1%", "measurement.rate": 200}
 _LIGHT = {"link": "any", "loss": "1%", "one_way": True}
 _QUICK, _QUEUES = {"min_loss": "50%"}, {"traffic.kind": "mixed"}
@@ -50,7 +51,7 @@ FRESH_SEEDS_FROM = 100_000
 
 def field_cases(
     study: Study,
-    topology: str = "backbone/south_america_nosc",
+    topology: str = FIELD_NETWORK,
     seeds: int = 100,
     first: int = FRESH_SEEDS_FROM,
     cases: Iterable[str] = CASES,

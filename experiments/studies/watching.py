@@ -1,76 +1,209 @@
-"""A simulated watch over many cycles, while faults come and go."""
+"""A simulated watch on the field network: how soon it names a fault, and how often it speaks.
+
+python -m frantic.experiments.studies.watching TOPOLOGY [--seeds N] [--healthy PACKETS]
+"""
 
 from __future__ import annotations
 
+import argparse
 import gc
 import sys
-from typing import get_args
+import tempfile
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from frantic.controller import load_topology
 from frantic.controller.network.network import Network
-from frantic.controller.operations.watch.cycle import cycle
+from frantic.controller.operations.watch import refresh
+from frantic.controller.operations.watch.cycle import Event, cycle
+from frantic.controller.operations.watch.folder import STATE, write_state
 from frantic.controller.operations.watch.state import State
+from frantic.controller.topology.model import Topology
 from frantic.experiments.runs.backends import Simulated
 from frantic.experiments.runs.methods import examination_for
 from frantic.experiments.scenarios.scenario import Scenario
+from frantic.experiments.scenarios.truth import choose_truth
+from frantic.experiments.studies.field import FIELD_NETWORK, FRESH_SEEDS_FROM
 from frantic.experiments.studies.study import Study
-from frantic.testbed.conditions import CLEAR, Congestion, Impairment
-from frantic.testbed.queues import TrafficKind
+from frantic.experiments.sweeps.workers import workers
+from frantic.testbed.conditions import Congestion
 
-# In each cycle a fault arrives with this chance, up to so many, and lasts for some cycles.
-_ARRIVAL, _MOST, _LASTS = 0.12, 3, (3, 15)
+# Each fault, and the most cycles to wait for it to be named.
+FAULTS: dict[str, tuple[dict[str, Any], int]] = {
+    "down": ({"down": True}, 5),
+    "queue": ({"traffic": "tcp"}, 5),
+    "queue a tenth of the time": (
+        {"delay": 50, "duty": "10%", "period": "5 s", "one_way": True},
+        30,
+    ),
+    "10% loss": ({"loss": "10%", "one_way": True}, 10),
+    "1% loss": ({"loss": "1%", "one_way": True}, 30),
+    "0.1% loss": ({"loss": "0.1%", "one_way": True}, 200),
+    "0.01% loss": ({"loss": "0.01%", "one_way": True}, 1500),
+}
+# A cycle of the default 30 s at 20 packets a second.
+_PACKETS, _SPAN_S = 600, 24.0
+_HEALTHY_CYCLES, _LASTS = 12, 3
+
+
+class SimulatedWatch:
+    """The load drifts anew in every cycle."""
+
+    def __init__(self, topology: Topology, seed: int, noise: str = "field") -> None:
+        self.scenario = Scenario(backend="sim", seed=seed).changed(
+            {"noise.model": noise, "plan.design": "adaptive", "measurement.rate": 200}
+        )
+        self._backend = Simulated(self.scenario, topology)
+        self.network = Network(
+            topology, self._backend, examination_for(self.scenario, topology).options
+        )
+        self.state = refresh.refreshed(self.network, State.start(self.network.blank))
+
+    def fault(self, **how: Any) -> tuple[Congestion, ...]:
+        scenario = self.scenario.changed({"congest": [{"link": "any", **how}]})
+        return tuple(choose_truth(scenario, self.network.topology, self.network.monitors))
+
+    def cycle(self, truth: Sequence[Congestion] = (), scale: float = 1) -> list[Event]:
+        """The events about links. The interval is `scale` times the default."""
+        self._backend.inject(truth)
+        self.state, events, faster, *_ = cycle(
+            self.network, self.state, round(scale * _PACKETS), scale * _SPAN_S
+        )
+        if faster or self.state.cycles % refresh.CYCLES == 0:
+            self.state = refresh.refreshed(self.network, self.state, faster)
+        return [event for event in events if event.link is not None]
+
+
+def episode(watch: SimulatedWatch, name: str) -> dict[str, Any]:
+    """A fault starts, is named, lasts a while, and ends."""
+    (how, patience), started = FAULTS[name], watch.state
+    truth, events = watch.fault(**how), list[Event]()
+    link = truth[0].item
+    while link not in watch.state.faults and watch.state.cycles < started.cycles + patience:
+        events += watch.cycle(truth)
+    named = watch.state
+    for _ in range(_LASTS):
+        events += watch.cycle(truth)
+    while watch.state.faults and watch.state.cycles < named.cycles + _LASTS + patience:
+        events += watch.cycle()
+    found = link in named.faults
+    return {
+        "fault": name,
+        "named": found,
+        "two_events": [(e.kind, e.link) for e in events]
+        == [(truth[0].symptom, link), ("cleared", link)],
+        "false_alarms": sum(bool(e.condition) and e.link != link for e in events),
+        "packets": named.packets - started.packets if found else np.inf,
+        "cycles": named.cycles - started.cycles if found else np.inf,
+    }
+
+
+def _episodes(topology: str, names: Sequence[str], seed: int) -> list[dict[str, Any]]:
+    with threadpool_limits(1):
+        watch = SimulatedWatch(load_topology(topology), seed)
+        for scale in [10] + [1] * (_HEALTHY_CYCLES - 10):
+            watch.cycle(scale=scale)
+        healthy, rows = watch.state, []
+        for name in names:
+            watch.state = replace(healthy, cycles=watch.state.cycles)
+            rows.append({**episode(watch, name), "seed": seed})
+    return rows
 
 
 def watching(
-    study: Study, cycles: int = 10_000, topology: str = "sndlib/germany50"
+    study: Study,
+    topology: str = FIELD_NETWORK,
+    seeds: int = 100,
+    first: int = FRESH_SEEDS_FROM,
+    names: Sequence[str] = tuple(FAULTS)[:-1],
 ) -> pd.DataFrame:
-    """Memory is the interpreter's count of live blocks, a tenth of the way in and at the end."""
-    cycles, network, rng = (
-        20 if study.quick else cycles,
-        load_topology(topology),
-        np.random.default_rng(0),
+    """Packets and cycles are from a fault's start to the end of the cycle that names it."""
+    with workers(None, study.jobs) as (executor, _):
+        work = partial(_episodes, topology, study.few(list(names)))
+        rows = [
+            row
+            for some in executor.map(work, range(first, first + study.seeds(seeds)))
+            for row in some
+        ]
+
+    def high(values: pd.Series[float]) -> float:
+        return float(np.quantile(values, 0.97, method="inverted_cdf"))
+
+    return (
+        pd.DataFrame(rows)
+        .groupby("fault", sort=False, as_index=False)
+        .agg(
+            trials=("named", "size"),
+            **{count: (count, "sum") for count in ("named", "two_events", "false_alarms")},
+            packets=("packets", "median"),
+            packets_97=("packets", high),
+            cycles_97=("cycles", high),
+        )
     )
-    scenario = Scenario(backend="sim").changed({"traffic.kind": "mixed"})
-    backend = Simulated(scenario, network)
-    probed = Network(network, backend, examination_for(scenario, network).options)
-    baseline = probed.take_baseline()
-    state = State(baseline, baseline.round_trip_ms)
-    active: dict[int, tuple[Congestion, int, int]] = {}  # Each with its first cycle and its end.
-    counts = dict.fromkeys(
-        ["faults", "within_two_cycles", "false_alarms", "blocks_early", "blocks_late"], 0
-    )
-    for number in range(cycles):
-        active = {link: entry for link, entry in active.items() if entry[2] > number}
-        link = int(rng.integers(len(network.links)))
-        if rng.random() < _ARRIVAL and len(active) < _MOST and link not in {*active, *state.faults}:
-            active[link] = _fault(link, rng), number, number + int(rng.integers(*_LASTS))
-        backend.inject([fault for fault, _, _ in active.values()])
-        state, events = cycle(probed, state)
-        for link, (fault, first, _) in active.items():
-            if number == first + 1:
-                counts["faults"] += 1
-                counts["within_two_cycles"] += (
-                    link in state.faults and state.faults[link].kind == fault.symptom
-                )
-        counts["false_alarms"] += sum(bool(e.condition and e.link not in active) for e in events)
-        if number in (cycles // 10, cycles - 1):
+
+
+def healthy_watch(
+    study: Study,
+    topology: str = FIELD_NETWORK,
+    packets: int = 10_000_000,
+    seed: int = FRESH_SEEDS_FROM,
+) -> pd.DataFrame:
+    """A row for each fifth of a long watch, in cycles of five minutes, with nothing wrong.
+
+    `blocks` is the interpreter's count of live memory blocks.
+    """
+    watch, rows = SimulatedWatch(load_topology(topology), seed), []
+    with threadpool_limits(1), tempfile.TemporaryDirectory() as folder:
+        for fifth in range(1, 6):
+            alarms, before, started_s = 0, watch.state, time.process_time()
+            while (
+                watch.state.cycles == before.cycles
+                or watch.state.packets < packets * fifth / 5 * (not study.quick)
+            ):
+                alarms += sum(bool(event.condition) for event in watch.cycle(scale=10))
+            state, cycles = watch.state, watch.state.cycles - before.cycles
+            write_state(state, Path(folder))
             gc.collect()
-            counts["blocks_late" if counts["blocks_early"] else "blocks_early"] = (
-                sys.getallocatedblocks()
+            rows.append(
+                {
+                    "packets": state.packets,
+                    "false_alarms": alarms,
+                    "packets_a_second": (state.packets - before.packets) / cycles / 300,
+                    "computing_s": (time.process_time() - started_s) / cycles,
+                    "state_bytes": Path(folder, STATE).stat().st_size,
+                    "blocks": sys.getallocatedblocks(),
+                    "loss_limit": np.median(state.memory.limits[0]),
+                }
             )
-    return pd.DataFrame(
-        [{"topology": topology, "cycles": cycles, **counts, "packets": state.packets}]
+    return pd.DataFrame(rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("topology")
+    parser.add_argument("--seeds", type=int, default=100)
+    parser.add_argument("--first", type=int, default=FRESH_SEEDS_FROM, metavar="SEED")
+    parser.add_argument(
+        "--only", nargs="+", choices=FAULTS, default=list(FAULTS)[:-1], metavar="FAULT"
     )
+    parser.add_argument("--healthy", type=int, metavar="PACKETS", help="count false alarms instead")
+    parser.add_argument("--jobs", type=int)
+    given = parser.parse_args()
+    study = Study(jobs=given.jobs)
+    if given.healthy:
+        table = healthy_watch(study, given.topology, given.healthy, given.first)
+    else:
+        table = watching(study, given.topology, given.seeds, given.first, given.only)
+    print(table.round(5).to_csv(index=False), end="")
 
 
-def _fault(link: int, rng: np.random.Generator) -> Congestion:
-    faults = [
-        *(Congestion(link, CLEAR, "forward", "queue", kind) for kind in get_args(TrafficKind)),
-        Congestion(link, Impairment(rng.uniform(2, 20))),
-        Congestion(link, Impairment(loss=1.0), kind="down"),
-        Congestion(link, Impairment(loss=0.3), "backward", "lossy"),
-    ]
-    return faults[rng.integers(len(faults))]
+if __name__ == "__main__":
+    main()

@@ -34,13 +34,13 @@ def inventory_text(agents, links=LINKS, names=None, sids=None, **settings):
 class VirtualSite:
     """inventory.toml, and the network that its agents pretend to probe."""
 
-    def __init__(self, links=LINKS, monitors="a", **settings):
+    def __init__(self, links=LINKS, monitors="a", faults=None, **settings):
         self.path, self.links = Path("network.json").absolute(), links
         agent = [sys.executable, "-I", virtual_agent.__file__, str(self.path)]
         Path("inventory.toml").write_text(
             inventory_text(dict.fromkeys(monitors, agent), links, **settings)
         )
-        self.set()
+        self.set(faults)
 
     def set(self, forward=None, **settings):
         """`forward` has, for some links, what happens from their first end to their second."""

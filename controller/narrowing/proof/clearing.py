@@ -84,11 +84,11 @@ class Clearing:
 
     def loss_bets(self, loss: float, counted: Bools | None = None) -> Floats:
         """The logarithms of each bet's winnings, for each link; on the `counted` cells, or all."""
-        return self._bets(self.lost, loss_chance(loss, self.round_trips), counted)
+        return self.bets(self.lost, loss_chance(loss, self.round_trips), counted)
 
     def duty_bets(self, duty: float, counted: Bools | None = None) -> Floats:
         cells = self.telling(duty) & (True if counted is None else counted)
-        return self._bets(self.spoilt, np.full(len(self.round_trips), duty), cells)
+        return self.bets(self.spoilt, np.full(len(self.round_trips), duty), cells)
 
     def telling(self, duty: float) -> Bools:
         """The cells that are worth a bet on this duty.
@@ -99,7 +99,8 @@ class Clearing:
         hard = self._passing.astype(int) + (duty < _RARE_DUTY)
         return np.asarray((self._tails > _TAILS[hard]) & (self.spoilt.chance < 1))
 
-    def _bets(self, symptom: Symptom, p: Floats, counted: Bools | None) -> Floats:
+    def bets(self, symptom: Symptom, p: Floats, counted: Bools | None) -> Floats:
+        """Against a fault that gives each cell's packets the `symptom` with chance `p`."""
         cells = slice(None) if counted is None else counted
         (good, bad, chance), links = symptom.of(cells), self.evidence.cells.link[cells]
         p = p[cells].clip(1e-12, _NEARLY_SURE)
@@ -117,7 +118,8 @@ class Clearing:
 
 def score(bets: Floats) -> Floats:
     """The logarithm of the whole stake's worth."""
-    return np.asarray(np.logaddexp(*(bets + np.log(_STAKES))))
+    first, second = np.log(_STAKES[:, 0])
+    return np.asarray(np.logaddexp(bets[0] + first, bets[1] + second))
 
 
 def nats_a_packet(p: Floats | float, healthy: Floats | float) -> Floats:

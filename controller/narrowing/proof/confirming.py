@@ -15,7 +15,9 @@ The second test assumes nothing of healthy walks. Alone it suffices, if it reach
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import xlogy
@@ -24,6 +26,7 @@ from frantic.controller.arrays import Bools, Floats, Ints
 from frantic.controller.narrowing.evidence import Evidence
 from frantic.controller.narrowing.model import SIGMAS, Model
 from frantic.controller.narrowing.proof.faults import Burden, Fault
+from frantic.controller.plans.options import NarrowingOptions
 
 # The alternatives: a link spoils these shares of the time, or loses these shares of round trips.
 _DUTIES = np.array([0.03, 0.1, 0.3, 0.6, 0.95])[:, None]
@@ -41,6 +44,42 @@ def threshold_ms(model: Model, link: int, round_trips: Ints, sigma_ms: Floats) -
     # A link's waits spread as much as their mean rises.
     drifted_ms = np.hypot(sigma_ms, np.sqrt(round_trips) * model.drifted_ms[link])
     return np.asarray(round_trips * model.allowed_ms[link] + SIGMAS * drifted_ms)
+
+
+@dataclass(frozen=True)
+class Tally:
+    """All that the two tests need of some packets. Tallies add up, so a test can go on for ever.
+
+    `nats` has the first test's log-likelihood ratio for each alternative, and `unaided` the same
+    for packets that had no path. `wins` and `losses` are the sign test's pairs.
+    """
+
+    packets: int
+    round_trips: int
+    bad: int
+    nats: tuple[float, ...]
+    unaided: tuple[float, ...]
+    wins: int
+    losses: int
+
+    def __add__(self, other: Tally) -> Tally:
+        return Tally(
+            self.packets + other.packets,
+            self.round_trips + other.round_trips,
+            self.bad + other.bad,
+            tuple(map(operator.add, self.nats, other.nats)),
+            tuple(map(operator.add, self.unaided, other.unaided)),
+            self.wins + other.wins,
+            self.losses + other.losses,
+        )
+
+    def names(self, options: NarrowingOptions) -> bool:
+        signs = xlogy(self.wins, 1 + _BETS) + xlogy(self.losses, 1 - _BETS) + np.log(_STAKES)
+        against_path = np.logaddexp.reduce(signs)
+        nats = self.nats if against_path >= math.log(options.control_odds) else self.unaided
+        against_health = np.logaddexp.reduce(nats) - math.log(len(nats))
+        enough = max(against_path, against_health) >= math.log(options.naming_odds)
+        return self.bad > 1 and bool(enough)
 
 
 class OwnProbes:
@@ -84,18 +123,19 @@ class OwnProbes:
         back, difference_ms = ~self.lost, sign * self._difference_ms
         bad = sign * self.excess_ms > self.threshold_ms
         signs = difference_ms > self.threshold_ms, difference_ms < -self.threshold_ms
-        return self._wins(back, bad, self._late_chance, _DUTIES, *signs)
+        tally = self._tally(back, bad, self._late_chance, _DUTIES, *signs)
+        return tally.names(self.evidence.model.options)
 
-    def loses(self, *, slow: bool) -> bool:
+    def losses(self, *, slow: bool) -> Tally:
         chances = 1 - (1 - _LOSSES) ** self.round_trips
         chances = np.vstack([chances, np.broadcast_to(_DUTIES, (len(_DUTIES), len(self.lost)))])
         signs = self._paired & self.lost & ~self._p_lost, self._paired & ~self.lost & self._p_lost
         late = np.count_nonzero(self.excess_ms > self.threshold_ms)
         delays = slow or late >= max(2, _DELAYS_OFTEN * np.count_nonzero(~self.lost))
         counted = (self.round_trips <= LIGHT) | (not delays)
-        return self._wins(counted, self.lost, self._lost_chance, chances, *signs)
+        return self._tally(counted, self.lost, self._lost_chance, chances, *signs)
 
-    def _wins(
+    def _tally(
         self,
         counted: Bools,
         bad: Bools,
@@ -103,21 +143,16 @@ class OwnProbes:
         faulty: Floats,
         q_only: Bools,
         p_only: Bools,
-    ) -> bool:
-        if np.count_nonzero(bad & counted) < 2:
-            return False
-        options = self.evidence.model.options
-
-        def beats_healthy(packets: Bools) -> bool:
-            nats = likelihood_nats(bad, ~bad, healthy, faulty)[:, packets].sum(axis=1)
-            return bool(np.logaddexp.reduce(nats) >= math.log(options.naming_odds * len(nats)))
-
-        wins, losses = (np.count_nonzero(only & counted) for only in (q_only, p_only))
-        nats = xlogy(wins, 1 + _BETS) + xlogy(losses, 1 - _BETS) + np.log(_STAKES)
-        odds = np.exp(min(np.logaddexp.reduce(nats), 100))
-        beats_path = odds >= options.control_odds
-        return odds >= options.naming_odds or beats_healthy(
-            counted if beats_path else counted & self._at_monitor
+    ) -> Tally:
+        nats = likelihood_nats(bad, ~bad, healthy, faulty)
+        return Tally(
+            int(counted.sum()),
+            int(self.round_trips[counted].sum()),
+            int(bad[counted].sum()),
+            tuple(nats[:, counted].sum(axis=1).tolist()),
+            tuple(nats[:, counted & self._at_monitor].sum(axis=1).tolist()),
+            int(q_only[counted].sum()),
+            int(p_only[counted].sum()),
         )
 
 

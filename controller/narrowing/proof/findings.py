@@ -19,16 +19,23 @@ _QUEUE_LOSS = 0.1
 AT_THE_LIMIT = 6
 
 
-def confirmed_faults(evidence: Evidence) -> dict[int, Fault]:
-    """Nearest links first, so that each is judged with what lies on the way to it allowed for."""
+def confirmed_faults(evidence: Evidence, known: Mapping[int, Fault]) -> dict[int, Fault]:
+    """Nearest links first, so that each is judged with what lies on the way to it allowed for.
+
+    The `known` faults are allowed for too, and are in the answer only if confirmed anew.
+    """
     faults: dict[int, Fault] = {}
+
+    def judge(link: int, *, final: bool) -> None:
+        faults.pop(link, None)
+        others = {other: fault for other, fault in {**known, **faults}.items() if other != link}
+        if fault := _fault(evidence, link, others, final=final):
+            faults[link] = fault
+
     for link in _candidates(evidence):
-        if fault := _fault(evidence, link, faults):
-            faults[link] = fault
+        judge(link, final=False)
     for link in list(faults):  # Routes change, so a probe may have met a link that came later.
-        del faults[link]
-        if fault := _fault(evidence, link, faults, final=True):
-            faults[link] = fault
+        judge(link, final=True)
     return dict(sorted(faults.items()))
 
 
@@ -45,12 +52,12 @@ def _candidates(evidence: Evidence) -> list[int]:
 
 
 def _fault(
-    evidence: Evidence, link: int, others: Mapping[int, Fault], *, final: bool = False
+    evidence: Evidence, link: int, others: Mapping[int, Fault], *, final: bool
 ) -> Fault | None:
     """At first only its own probes measure it; when all faults are known, every walk does."""
     own, model = OwnProbes(evidence, link, others), evidence.model
     sign = next((sign for sign in (1, -1) if own.is_delayed(sign)), 0)
-    loses = own.loses(slow=bool(sign))
+    loses = own.losses(slow=bool(sign)).names(model.options)
     if not (sign or loses):
         return None
     cells = evidence.cells_over(link) if final else own.cells

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property
 from typing import get_args
 
@@ -13,8 +13,10 @@ from frantic.controller.arrays import Bools, Floats, Ints
 from frantic.controller.narrowing.evidence import Evidence
 from frantic.controller.narrowing.model import Target, quick_target
 from frantic.controller.narrowing.proof.clearing import Clearing, score
-from frantic.controller.narrowing.proof.faults import Kind
+from frantic.controller.narrowing.proof.faults import Fault, Kind
 from frantic.controller.narrowing.proof.findings import confirmed_faults
+from frantic.controller.plans.measurements import Measurements
+from frantic.controller.plans.plan import Plan
 from frantic.controller.walks.routes import Routes
 
 # The limits that a link can be cleared of, from the weakest down.
@@ -29,11 +31,15 @@ _SUSPECT_NATS = math.log(20)
 
 
 class Standing:
-    """Arrays have an entry for each link."""
+    """Arrays have an entry for each link.
 
-    def __init__(self, evidence: Evidence) -> None:
-        self.evidence, self.model = evidence, evidence.model
-        self.faults = confirmed_faults(evidence)
+    `faults` are those that the evidence `shows`, and those that were `known` before it.
+    """
+
+    def __init__(self, evidence: Evidence, known: Mapping[int, Fault] | None = None) -> None:
+        self.evidence, self.model, self.known = evidence, evidence.model, known or {}
+        self.shows = confirmed_faults(evidence, self.known)
+        self.faults = {**self.known, **self.shows}
         self.clearing = Clearing(evidence, self.faults)
         self.confirmed, self.down = self._marked(get_args(Kind)), self._marked(["down"])
         self.usable = self.model.baseline.known & ~self.down
@@ -41,6 +47,9 @@ class Standing:
             self.model.options, wary=any(f.loss for f in self.faults.values())
         )
         self._owed: dict[Target, Floats] = {}
+
+    def plus(self, plan: Plan, measured: Measurements) -> Standing:
+        return Standing(self.evidence.plus(plan, measured), self.known)
 
     def _marked(self, kinds: Collection[str]) -> Bools:
         marks = np.zeros(self.model.size, bool)

@@ -102,6 +102,18 @@ class Approach:
         return Tour(_padded(tour.walk, over, spare), tour.links)
 
 
+def approaches_to(
+    state: Standing, links: Bools, chance: Floats | float, rng: np.random.Generator
+) -> Iterator[tuple[Approach, Bools]]:
+    """Routes that shun bad links ever less, each with the `links` that it is first to reach."""
+    shunned = state.confirmed * 1.0 + chance
+    for detour in settings.DETOURS if shunned.any() else settings.DETOURS[:1]:
+        if links.any():
+            approach = Approach(state, detour * shunned, rng)
+            yield approach, links & (approach.most > 0)
+            links = links & (approach.most == 0)
+
+
 def _padded(walk: Walk, over: list[int], bounces: int) -> Walk:
     """The walk with so many more bounces, shared evenly among these of its links."""
     if not over:

@@ -25,14 +25,14 @@ _TELLING_PACKETS = 24
 _SIZES_A_ROUND = 6
 
 
-class _Tally(NamedTuple):
+class _Sent(NamedTuple):
     """A link's own probes: each one's weight, and its packets."""
 
     weights: Ints
     sent: Ints
 
     @classmethod
-    def of(cls, evidence: Evidence, link: int) -> _Tally:
+    def of(cls, evidence: Evidence, link: int) -> _Sent:
         cells = evidence.own_cells(link)
         return cls(
             evidence.cells.crossings[cells] // 2, evidence.probes.sent[evidence.cells.probe[cells]]
@@ -43,22 +43,22 @@ def confirming(
     approach: Approach, link: int, pairs: int, *, loses: bool, deep: bool
 ) -> Iterator[Request]:
     evidence = approach.state.evidence
-    tally = _Tally.of(evidence, link)
+    own = _Sent.of(evidence, link)
     sharp = max(approach.own_weight(link), LIGHT * deep)
     if not loses:
         # If light probes settled nothing, spikes may be to blame. Heavier ones outgrow those.
-        weight = sharp << int(tally.sent.sum() // (6 * pairs))
+        weight = sharp << int(own.sent.sum() // (6 * pairs))
         yield approach.pair("confirm", link, min(weight, approach.most.item(link)), pairs)
     elif evidence.largest_bytes[link]:
         # Bouncing multiplies a light loss, and only a full packet meets a limit on size.
         yield approach.pair("confirm", link, approach.most.item(link), pairs)
-        if len(tally.sent) and _has_been_late(approach, link):  # They may only have timed out.
+        if len(own.sent) and _has_been_late(approach, link):  # They may only have timed out.
             weight = min(sharp, LIGHT, approach.most.item(link))
             yield approach.pair("confirm", link, weight, pairs)._replace(patient=True)
     else:
         pairs = max(pairs, settings.PAIRS)
         yield approach.pair("confirm", link, 1, pairs)._replace(patient=True)
-        yield from _until_down(approach, link, int(tally.sent[tally.weights == 1].sum()) + pairs)
+        yield from _until_down(approach, link, int(own.sent[own.weights == 1].sum()) + pairs)
 
 
 def _has_been_late(approach: Approach, link: int) -> bool:
@@ -75,12 +75,12 @@ def _until_down(approach: Approach, link: int, sent: int) -> Iterator[Request]:
 def measuring(approach: Approach, fault: Fault) -> Iterator[Request]:
     """What a confirmed fault still needs."""
     link, passes = fault.link, approach.model.options.passes
-    tally = _Tally.of(approach.state.evidence, link)
+    own = _Sent.of(approach.state.evidence, link)
     if fault.kind == "down":
-        yield from _until_down(approach, link, int(tally.sent[tally.weights == 1].sum()))
+        yield from _until_down(approach, link, int(own.sent[own.weights == 1].sum()))
     elif fault.loss and fault.loss.pattern == "size":
         yield from _sizes(approach, link, fault.loss)
-    elif tally.sent.sum() >= settings.MOST_SAMPLES * passes:
+    elif own.sent.sum() >= settings.MOST_SAMPLES * passes:
         return
     elif delay := fault.delay:
         value_ms, _, high_ms = delay.mean_ms
@@ -89,13 +89,13 @@ def measuring(approach: Approach, fault: Fault) -> Iterator[Request]:
         yield from sampling(approach, fault, math.ceil(share * passes) - len(delay.swings_ms))
     elif loss := fault.loss:
         # Single round trips tell spells from steady loss, and show if the link is slow as well.
-        light = int(tally.sent[tally.weights <= LIGHT].sum())
+        light = int(own.sent[own.weights <= LIGHT].sum())
         wanted = settings.PAIRS - light
         if _is_often_late(approach, link):
             wanted = max(settings.PAIRS, light // 2)
         yield from sampling(approach, fault, wanted)
-        lost = loss_chance(loss.share.value, tally.weights)
-        telling = int(tally.sent[(lost < 0.9) | (tally.weights == 1)].sum())
+        lost = loss_chance(loss.share.value, own.weights)
+        telling = int(own.sent[(lost < 0.9) | (own.weights == 1)].sum())
         weight = int(np.clip(0.7 / loss.share.value, 1, approach.most[link]))
         if telling < _TELLING_PACKETS:
             yield Request(
@@ -143,7 +143,8 @@ def _sizes(approach: Approach, link: int, loss: Loss) -> Iterator[Request]:
 def cycles(state: Standing, chance: Floats) -> Iterator[Request]:
     """A cycle over a confirmed link, and its reverse, each test one direction."""
     model, evidence = state.model, state.evidence
-    wanting = [f for f in state.faults.values() if 0 < 2 * f.cycles_needed <= settings.MOST_CYCLES]
+    new = (fault for link, fault in state.faults.items() if link not in state.known)
+    wanting = [fault for fault in new if 0 < 2 * fault.cycles_needed <= settings.MOST_CYCLES]
     if not (wanting and model.options.directions):
         return
     plain = ~np.isnan(model.baseline.skew_ms)

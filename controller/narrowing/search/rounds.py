@@ -15,7 +15,7 @@ from frantic.controller.narrowing.model import Model, loss_chance
 from frantic.controller.narrowing.proof.clearing import nats_a_packet
 from frantic.controller.narrowing.proof.standing import Standing
 from frantic.controller.narrowing.search import own_probes, settings
-from frantic.controller.narrowing.search.approach import Approach
+from frantic.controller.narrowing.search.approach import Approach, approaches_to
 from frantic.controller.narrowing.search.blame import blame
 from frantic.controller.narrowing.search.requests import Request, batch_of, within
 from frantic.controller.plans.batch import Batch
@@ -30,8 +30,10 @@ class Search:
     rounds in a row in which those gained nothing: its `stalls`.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, scope: Bools | None = None) -> None:
+        """It seeks to settle the links in `scope`; by default, all that have a baseline."""
         self.model, self.is_deep, self.deep_rounds = model, False, 0
+        self.scope = model.baseline.known & (model.in_scope if scope is None else scope)
         self.rng = np.random.default_rng([model.options.seed, 9])
         self.tried, self.stalls = np.zeros((2, model.size), int)
         self._owed_before = np.full(model.size, np.nan)
@@ -91,7 +93,7 @@ class _Round:
         self.search, self.state, self.model = search, state, state.model
         deep = self.model.deep if search.is_deep else None
         self.targets = (state.quick, deep) if deep else (state.quick,)
-        self.open = state.open(*self.targets) & self.model.baseline.known
+        self.open = state.open(*self.targets) & search.scope
         self.blame = blame(state, self.targets[-1], self.open)
         self.chance = np.maximum(self.blame.chance, self._foreknown())
         # What suspects have spoilt is written off once one is confirmed, so it need not be repaid.
@@ -110,8 +112,8 @@ class _Round:
         likely = self.open & (
             self.chance >= (settings.DEEP_LIKELY if search.is_deep else settings.LIKELY)
         )
-        watched = self.model.baseline.known & self.model.in_scope if self.rounds_left else self.open
-        approaches = list(self._approaches(watched | state.confirmed))
+        watched = search.scope if self.rounds_left else self.open
+        approaches = list(approaches_to(state, watched | state.confirmed, self.chance, search.rng))
         counts = state.confirmed.sum(), self.open.sum(), np.sum(self.chance >= settings.SUSPECT)
         log.info("Links confirmed: %d. Open: %d, of which %d are suspects.", *counts)
         requests: list[Request] = []
@@ -119,7 +121,8 @@ class _Round:
             for link in np.flatnonzero(served & likely).tolist():
                 requests += self._confirming(approach, link)
             for link in np.flatnonzero(served & state.confirmed).tolist():
-                requests += own_probes.measuring(approach, state.faults[link])
+                if link not in state.known:
+                    requests += own_probes.measuring(approach, state.faults[link])
         requests += own_probes.cycles(state, self.chance)
         for approach, served in approaches:
             requests += self._touring(
@@ -132,15 +135,6 @@ class _Round:
             for approach, served in approaches:
                 for link in np.flatnonzero(served & state.confirmed).tolist():
                     yield from own_probes.sampling(approach, state.faults[link], settings.FOLLOWING)
-
-    def _approaches(self, links: Bools) -> Iterator[tuple[Approach, Bools]]:
-        """Routes that shun bad links ever less, each with the links that it is first to reach."""
-        shunned = self.state.confirmed + self.chance
-        for detour in settings.DETOURS if shunned.any() else settings.DETOURS[:1]:
-            if links.any():
-                approach = Approach(self.state, detour * shunned, self.search.rng)
-                yield approach, links & (approach.most > 0)
-                links = links & (approach.most == 0)
 
     def _foreknown(self) -> Floats:
         """Links to try on their own at once: those given, and those at a router that seems bad."""

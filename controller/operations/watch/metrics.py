@@ -1,77 +1,72 @@
-"""A watch's state as Prometheus metrics."""
+"""A watch's view as Prometheus metrics."""
 
 from __future__ import annotations
 
-import ipaddress
+import math
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 
-from prometheus_client import CollectorRegistry, Metric, start_http_server
+from prometheus_client import Metric
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from frantic.controller.operations.watch.state import State
-from frantic.controller.topology.model import Topology
-from frantic.errors import InputError, RunError
+from frantic.controller.operations.inventory import LINK_LABELS
+from frantic.controller.operations.watch.view import View
 
-_LABELS = ("link", "first_end", "second_end")
+_OF_LINKS = {
+    "delay_seconds": "Delay above the baseline, as the mean of both directions; 0 if healthy.",
+    "loss_ratio": "Share of round trips over the link that are lost; 0 if healthy.",
+    "up": "Whether the link carries probes. Absent if it could not be observed.",
+    "baseline_seconds": "Healthy delay of a small packet, as the mean of both directions.",
+    "jitter_seconds": "Standard deviation of a healthy crossing's delay.",
+    "loss_limit_ratio": "The least loss that the link is cleared of; 1 if none.",
+}
 
 
 class Metrics(Collector):
-    """`state` gives the latest state. States never change, so a scrape sees one cycle's whole."""
-
-    def __init__(self, topology: Topology, state: Callable[[], State | None]) -> None:
-        self._topology, self._state = topology, state
+    def __init__(self, view: Callable[[], View]) -> None:
+        self._view = view
 
     def collect(self) -> Iterator[Metric]:
-        state = self._state()
-        ok, cycles, packets = (state.ok, state.cycles, state.packets) if state else (False, 0, 0)
+        view = self._view()
+        state = view.state
+        yield GaugeMetricFamily("frantic_diagnosis_ok", "Whether the last cycle was ok.", state.ok)
+        yield CounterMetricFamily("frantic_cycles", "Cycles finished.", state.cycles)
+        yield CounterMetricFamily("frantic_packets", "Probe packets sent.", state.packets)
         yield GaugeMetricFamily(
-            "frantic_diagnosis_ok", "Whether the last diagnosis was ok.", int(ok)
+            "frantic_interval_seconds", "From one cycle to the next.", view.interval_s
         )
-        yield CounterMetricFamily("frantic_cycles", "Diagnoses finished.", cycles)
-        yield CounterMetricFamily("frantic_packets", "Probe packets sent.", packets)
-        delay, loss, up = (
-            GaugeMetricFamily(f"frantic_link_{name}", meaning, labels=_LABELS)
-            for name, meaning in (
-                ("delay_seconds", "Delay above the baseline, as the mean of both directions."),
-                ("loss_ratio", "Share of round trips over the link that are lost."),
-                ("up", "Whether the link carries probes. Absent if it could not be observed."),
-            )
+        yield GaugeMetricFamily(
+            "frantic_last_cycle_timestamp_seconds", "When the last cycle ended.", state.finished_s
         )
-        for link, ends in enumerate(self._topology.links if state and state.cycles else ()):
-            assert state
-            fault, labels = state.faults.get(link), (str(link), *ends)
-            if fault or link not in state.unobserved:
-                delay.add_metric(labels, fault.delay_ms / 1000 if fault else 0)
-                loss.add_metric(labels, fault.loss if fault else 0)
-                up.add_metric(labels, int(not fault or fault.kind != "down"))
-        yield from (delay, loss, up)
+        up = GaugeMetricFamily(
+            "frantic_monitor_up", "Whether its agent answers.", labels=["monitor"]
+        )
+        for monitor in view.site.monitors:
+            up.add_metric([monitor], monitor in view.monitors_up)
+        yield up
+        yield from _of_links(view)
 
 
-@contextmanager
-def serving(metrics: Metrics, listen: str) -> Iterator[str]:
-    """Serve at ``HOST:PORT``, or at a bare port on loopback. Yields the URL."""
-    host, _, port = listen.rpartition(":")
-    host = {"": "127.0.0.1", "localhost": "127.0.0.1"}.get(host, host.strip("[]"))
-    try:
-        ipaddress.ip_address(host)
-    except ValueError:
-        port = ""
-    if not (port.isascii() and port.isdecimal() and int(port) < 1 << 16):
-        raise InputError(
-            f"--listen takes an IP address and a port, as in 127.0.0.1:9877, not {listen!r}"
+def _of_links(view: View) -> list[GaugeMetricFamily]:
+    state, limits = view.state, view.state.memory.limits[0]
+    families = [GaugeMetricFamily(f"frantic_link_{name}", says) for name, says in _OF_LINKS.items()]
+    for link, ends in enumerate(view.site.topology.links):
+        if link in state.unobserved:
+            continue
+        labels = {
+            **view.site.labels[link],
+            **dict(zip(LINK_LABELS, (str(link), *ends), strict=True)),
+        }
+        fault = state.faults.get(link)
+        values = (
+            fault.delay_ms / 1000 if fault else 0,
+            fault.loss if fault else 0,
+            not fault or fault.kind != "down",
+            max(state.baseline.round_trip_ms[link], 0) / 2000,
+            state.baseline.jitter_ms[link] / math.sqrt(2) / 1000,
+            limits[link],
         )
-    registry = CollectorRegistry()
-    registry.register(metrics)
-    try:
-        server, _ = start_http_server(int(port), host, registry)
-    except OSError as error:
-        raise RunError(
-            f"cannot listen on {listen}: {error.strerror}; choose another --listen"
-        ) from None
-    try:
-        yield f"http://{f'[{host}]' if ':' in host else host}:{server.server_port}/metrics"
-    finally:
-        server.shutdown()
-        server.server_close()
+        for family, value in zip(families, values, strict=True):
+            if not math.isnan(value):
+                family.add_sample(family.name, labels, float(value))
+    return families

@@ -24,7 +24,7 @@ from support.trials import steps
 
 class Healthy:
     def send(self, batch, update):
-        probe, at_s, _ = batch.schedule(Pace())
+        probe, at_s, *_ = batch.schedule(Pace())
         yield Measurements(probe, at_s, batch.plan.hops[probe].astype(float))
 
 

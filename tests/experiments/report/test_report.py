@@ -1,7 +1,4 @@
-import os
 import re
-import shutil
-import subprocess
 import threading
 from dataclasses import replace
 from html.parser import HTMLParser
@@ -15,33 +12,20 @@ from frantic.controller.plans.measurements import Measurements
 from frantic.experiments import Scenario, run
 from frantic.experiments.report.findings import Findings
 from frantic.experiments.report.page import render_report
+from support.browser import rendered
 from support.cli import frantic
 
 SIM = Scenario.of({"backend": "sim", "plan": {"k": 3}})
-FLAGS = (
-    "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
-    "--disable-component-update --disable-sync --no-proxy-server "
-    "--enable-logging=stderr --dump-dom"
-)
 
 
 def browse(page, fragment=""):
-    """The page as Chromium has it once its script has run."""
-    browser = next(
-        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome")))
-    )
-    as_root = ["--no-sandbox"] if os.geteuid() == 0 else []
     # Ubuntu's Chromium is a snap, which cannot see our temporary folder.
     with ThreadingHTTPServer(("127.0.0.1", 0), SimpleHTTPRequestHandler) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
-        url = f"http://127.0.0.1:{server.server_port}/{page}{fragment}"
-        command = [browser, *FLAGS.split(), *as_root, f"--user-data-dir={Path.cwd()}/profile", url]
         try:
-            done = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True)
+            return rendered(f"http://127.0.0.1:{server.server_port}/{page}{fragment}")
         finally:
             server.shutdown()
-    assert "CONSOLE" not in done.stderr
-    return done.stdout
 
 
 def test_a_picked_probe_is_drawn_on_the_map():

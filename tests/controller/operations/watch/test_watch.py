@@ -1,83 +1,147 @@
+"""The watch as a process, with agents that only pretend to send."""
+
 import json
 import re
+import shutil
+import signal
 import socket
 import subprocess
 import time
+import tomllib
 import urllib.parse
 import urllib.request
-from contextlib import contextmanager, suppress
-from dataclasses import replace
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import pytest
 
-from frantic.controller import load_topology
-from frantic.controller.network.network import Network
-from frantic.controller.operations.watch.cycle import cycle
-from frantic.controller.operations.watch.state import State
-from frantic.experiments import Scenario
-from frantic.experiments.runs.backends import Simulated
-from frantic.experiments.runs.methods import examination_for
-from frantic.experiments.studies.study import Study
-from frantic.experiments.studies.watching import watching
-from frantic.testbed.conditions import Congestion, Impairment
-from support.cli import frantic, start
+from frantic.controller.operations.watch.folder import read_state
+from support.browser import rendered
+from support.cli import frantic
 from support.packages import program
-from support.sites import VirtualSite
+from support.sites import LINKS, VirtualSite, inventory_text
+from support.watches import WATCH, fetch, running
 
-RULES = Path(__file__).parents[4] / "controller/operations/watch/alerts.yml"
-WATCH = ("watch", "inventory.toml", "--state", "state", "--interval", "20ms", "--json")
-ODD = 'b"} 1\nevil{x="\\'
-DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-
-
-@contextmanager
-def running(*flags):
-    with start(*WATCH, "--cycles", 3000, *flags) as process:
-        try:
-            yield process
-        finally:
-            process.kill()
-
-
-def next_event(process, *kinds):
-    return next(e for e in map(json.loads, process.stdout) if e["event"] in kinds)
-
-
-def fetch(url):
-    with DIRECT.open(url, timeout=30) as reply:
-        return reply.read().decode()
+ODD = 'b"} 1\nevil{x="\\<script>'
 
 
 def test_a_fault_is_followed_through_a_kill_and_a_dead_agent_until_it_clears():
     site = VirtualSite()
-    with running("--listen", "off") as first:
-        next_event(first, "ok")
+    with running() as first:
+        first.until("ok")
         site.set({2: {"queue_ms": 20}})
-        assert next_event(first, "slow")["ends"] == ["c", "d"]
+        assert first.until("slow")["ends"] == ["c", "d"]
         site.set({2: {"queue_ms": 20}}, die=True)
-        assert "died" in next_event(first, "error")["message"]
+        assert "died" in first.until("error")["message"]
+        assert (first.gauge("link_up"), first.gauge("monitor_up", "monitor")) == ({}, {"a": 0})
         site.set({2: {"queue_ms": 20}})
-        next_event(first, "ok")
-    with running("--listen", "off") as second:
-        assert "following 1 known" in next_event(second, "started")["message"]
+        first.until("ok")
+        first.after_cycles(2)
+        limits = first.gauge("link_loss_limit_ratio")
+    with running() as second:
+        assert "following 1 known" in second.until("started")["message"]
+        assert read_state(Path("state")).memory.limits[0][7] <= limits["7"] < 0.2
         site.set()
-        event = next_event(second, "slow", "cleared")
+        event = second.until("slow", "cleared")
         assert (event["event"], event["link"]) == ("cleared", 2)
+
+
+@pytest.mark.parametrize("agent", [["no-such-program"], ["false"], ["sleep", "100"]])
+def test_a_monitor_that_cannot_be_reached_leaves_its_links_to_the_others(agent):
+    site = VirtualSite(monitors="ag")
+    good = tomllib.loads(Path("inventory.toml").read_text())["monitor"][0]["agent"]
+    Path("inventory.toml").write_text(inventory_text({"g": agent, "a": good}))
+    with running() as watch:
+        watch.until("ok")
+        assert watch.gauge("monitor_up", "monitor") == {"a": 1, "g": 0}
+        site.set({7: {"ms": 30}})
+        assert watch.until("slow")["link"] == 7
+
+
+def test_a_reload_keeps_what_is_known_and_a_bad_file_changes_nothing():
+    site = VirtualSite()
+    with running() as watch:
+        watch.until("ok")
+        site.set({2: {"ms": 24}})
+        watch.until("slow")
+        Path("inventory.toml").write_text("[[link")
+        watch.process.send_signal(signal.SIGHUP)
+        assert "not valid TOML" in watch.until("error")["message"]
+        VirtualSite([*LINKS, "ge"], faults={2: {"ms": 24}})
+        with Path("inventory.toml").open("a") as file:
+            file.write(f"labels = {{ circuit = {json.dumps(ODD)} }}\n")
+        watch.process.send_signal(signal.SIGHUP)
+        watch.until("reloaded")
+        watch.after_cycles(2)
+        delays = watch.samples("link_delay_seconds")
+    assert [round(sample.value, 3) for sample in delays] == [0, 0, 0.01, 0, 0, 0, 0, 0, 0]
+    assert [sample.labels.get("circuit") for sample in delays[7:]] == [None, ODD]
+
+
+@pytest.mark.parametrize("stopped", [False, True])
+def test_a_delay_that_is_accepted_becomes_the_baseline(stopped):
+    site = VirtualSite()
+    with ExitStack() as stack:
+        watch = stack.enter_context(running())
+        watch.until("ok")
+        site.set({2: {"ms": 24}})
+        assert "steady" in watch.until("slow")["message"]
+        watch.after_cycles(1)
+        if stopped:
+            stack.close()
+        assert "no link 'c,x'" in frantic("accept", "--state", "state", "c,x", status=2).stderr
+        frantic("accept", "--state", "state", "d,c")
+        watch = stack.enter_context(running()) if stopped else watch
+        assert watch.until("accepted")["link"] == 2
+        watch.after_cycles(3)
+        assert watch.gauge("link_delay_seconds")["2"] == 0
+        assert watch.gauge("link_baseline_seconds")["2"] == pytest.approx(0.0135, abs=2e-4)
+
+
+def test_the_second_releases_state_is_taken_over_with_its_faults_and_counters():
+    shutil.copytree(Path(__file__).parents[3] / "stored/release-2", "state")
+    before = json.loads(Path("state/state.json").read_text())
+    VirtualSite(faults={1: {"queue_ms": 20}, 3: {"loss": 0.4}, 6: {"loss": 1}})
+    events = frantic(*WATCH, "--cycles", 3, "--listen", "off").stdout.splitlines()
+    state = read_state(Path("state"))
+    assert not [event for event in map(json.loads, events) if "link" in event]
+    assert {i: fault.kind for i, fault in state.faults.items()} == {
+        1: "slow",
+        3: "lossy",
+        6: "down",
+    }
+    assert (state.cycles, state.packets > before["packets"]) == (before["cycles"] + 3, True)
+
+
+def test_the_live_page_shows_a_fault_in_a_browser_and_only_reads():
+    site = VirtualSite(names={"c": ODD})
+    with running(cycles=5000) as watch:
+        watch.until("ok")
+        site.set({6: {"loss": 1}})
+        watch.until("down")
+        page = rendered(watch.url)
+        with pytest.raises(OSError, match="405"):
+            fetch(urllib.request.Request(watch.url, b"x"))
+    assert "1 fault; 1 of the links cannot be seen." in page
+    assert (page.count('<g id="m'), page.count('class="state-o"'), page.count("<polyline")) == (
+        1,
+        1,
+        16,
+    )
+    assert "is down" in page.split('id="events"')[1].split("</table>")[0]
+    assert 'http-equiv="refresh"' in page
+    assert not re.search(r"https?://|\bsrc=|\bhref=|<script", page)
 
 
 def test_prometheus_scrapes_the_metrics_and_promtool_passes_them():
     site = VirtualSite(names={"b": ODD})
     promtool = program("promtool", "prometheus", "promtool")
-    subprocess.run([promtool, "check", "rules", RULES], check=True, capture_output=True)
-    with (
-        running("--listen", "127.0.0.1:0") as watch,
-        socket.create_server(("127.0.0.1", 0)) as spare,
-    ):
-        target = re.search(r"http://(\S+)/metrics", watch.stderr.readline())[1]
-        next_event(watch, "ok")
+    with running(cycles=10_000) as watch, socket.create_server(("127.0.0.1", 0)) as spare:
+        target = urllib.parse.urlsplit(watch.url).netloc
+        watch.until("ok")
         site.set({0: {"ms": 22}, 6: {"loss": 1}})
-        next_event(watch, "down")
+        watch.until("down")
+        watch.after_cycles(1)
         text = fetch(f"http://{target}/metrics")
         subprocess.run([promtool, "check", "metrics"], input=text, text=True, check=True)
         assert 'frantic_link_up{first_end="c",link="6",second_end="f"} 0.0' in text
@@ -120,41 +184,3 @@ def test_a_busy_port_or_a_bad_flag_gets_one_message():
         said = frantic(*WATCH, "--listen", f"127.0.0.1:{busy.getsockname()[1]}", status=1).stderr
     assert (said.count("\n"), "cannot listen" in said) == (1, True)
     assert "--interval takes" in frantic(*WATCH, "--interval", "often", status=2).stderr
-
-
-def test_faults_that_come_and_go_are_reported_in_time():
-    (row,) = watching(Study(), cycles=150).itertuples()
-    assert row.within_two_cycles == row.faults > 8
-    assert row.false_alarms == 0
-
-
-@pytest.fixture
-def simulated():
-    scenario, topology = (
-        Scenario.of({"backend": "sim", "faults": {"down": 1}}),
-        load_topology("ring:6"),
-    )
-    backend = Simulated(scenario, topology)
-    return Network(topology, backend, examination_for(scenario, topology).options), backend
-
-
-def test_congestion_that_creeps_up_is_not_learned_as_normal(simulated):
-    network, backend = simulated
-    baseline = network.take_baseline()
-    state = State(baseline, baseline.round_trip_ms)
-    for step in range(40):
-        backend.inject([Congestion(1, Impairment(0.06 * step))])
-        # Each cycle is made the one that measures this link's baseline again.
-        state, _ = cycle(network, replace(state, cycles=100 * step + 4))
-    assert state.faults[1].delay_ms == pytest.approx(2.3, abs=0.3)
-
-
-def test_a_link_that_was_slow_at_the_baseline_gets_a_new_one_when_it_recovers(simulated):
-    network, backend = simulated
-    backend.inject([Congestion(1, Impairment(10))])
-    baseline = network.take_baseline()
-    backend.inject([])
-    state, _ = cycle(network, State(baseline, baseline.round_trip_ms))
-    faster_ms = baseline.round_trip_ms - state.baseline.round_trip_ms
-    assert faster_ms == pytest.approx([0, 20, 0, 0, 0, 0], abs=0.3)
-    assert state.faults == {}

@@ -1,0 +1,128 @@
+"""A watch's folder: its state, and the links that the user has asked it to accept."""
+
+from __future__ import annotations
+
+import json
+import secrets
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from pydantic import BaseModel, FiniteFloat
+
+from frantic.controller.baseline.file import StoredBaseline, baseline_json, listed
+from frantic.controller.baseline.model import End
+from frantic.controller.narrowing.proof.confirming import Tally
+from frantic.controller.operations.watch.condition import Condition
+from frantic.controller.operations.watch.memory import Memory
+from frantic.controller.operations.watch.state import State
+from frantic.controller.text.files import write_text
+from frantic.controller.text.stored import checked, stored
+from frantic.errors import InputError
+
+STATE, STATE_FORMAT, ACCEPT_FORMAT = "state.json", 1, 1
+
+
+@dataclass(frozen=True)
+class _StoredFault(Condition):
+    link: int = -1
+
+
+class _StoredMemory(BaseModel):
+    bets: list[FiniteFloat]
+    blame: list[FiniteFloat]
+    background: tuple[FiniteFloat, FiniteFloat, FiniteFloat]
+    tallies: dict[int, Tally]
+
+
+class _StoredState(BaseModel):
+    cycles: int
+    packets: int
+    finished_s: float | None = None
+    faults: list[_StoredFault]
+    reference_ms: list[float | None]
+    baseline: StoredBaseline
+    memory: _StoredMemory | None = None
+
+
+class _Accepted(BaseModel):
+    links: list[tuple[End, End]]
+
+
+def write_state(state: State, folder: Path) -> None:
+    """All in one file, which is replaced whole, so that a kill leaves one state or the other."""
+    memory = state.memory
+    fields = {
+        "format": STATE_FORMAT,
+        "cycles": state.cycles,
+        "packets": state.packets,
+        "finished_s": state.finished_s,
+        "faults": [{"link": link, **asdict(fault)} for link, fault in state.faults.items()],
+        "reference_ms": listed(state.reference_ms),
+        "baseline": baseline_json(state.baseline),
+        "memory": {
+            **{
+                n: getattr(memory, n).round(3).ravel().tolist()
+                for n in ("bets", "blame", "background")
+            },
+            "tallies": {link: asdict(tally) for link, tally in memory.tallies.items()},
+        },
+    }
+    write_text(folder / STATE, json.dumps(fields, separators=(",", ":")) + "\n")
+
+
+def read_state(folder: Path, ends: tuple[End, ...] | None = None) -> State:
+    """In the order of a network with these `ends`. It has seen no link yet."""
+    with stored(folder / STATE, STATE_FORMAT, "watch's state") as data:
+        try:
+            state = _state(checked(_StoredState, data, "state"))
+            return state.matched(ends) if ends else state
+        except InputError as error:
+            raise InputError(f"{error}. Give this watch a --state folder of its own.") from None
+
+
+def _state(file: _StoredState) -> State:
+    state = State.start(file.baseline.baseline())
+    memory, links = state.memory, range(len(state.reference_ms))
+    faults = {
+        fault.link: Condition(**{k: v for k, v in vars(fault).items() if k != "link"})
+        for fault in file.faults
+    }
+    whole = len(file.reference_ms) == len(links) and all(link in links for link in faults)
+    if (kept := file.memory) and (
+        whole := whole
+        and (len(kept.bets), len(kept.blame)) == (memory.bets.size, memory.blame.size)
+    ):
+        bets, blame = (
+            np.reshape(kept.bets, memory.bets.shape),
+            np.reshape(kept.blame, memory.blame.shape),
+        )
+        memory = Memory(bets, blame, np.array(kept.background).clip(1e-3), kept.tallies)
+    if not whole:
+        raise InputError("it is a damaged state: it does not have one entry for each link")
+    return replace(
+        state,
+        reference_ms=np.array(file.reference_ms, float),
+        memory=memory,
+        faults=faults,
+        cycles=file.cycles,
+        packets=file.packets,
+        finished_s=file.finished_s,
+    )
+
+
+def ask_to_accept(folder: Path, ends: tuple[End, ...], links: Iterable[int]) -> None:
+    """Only the watch writes its state, so this is a file of its own. Links go by their ends."""
+    fields = {"format": ACCEPT_FORMAT, "links": [ends[2 * link : 2 * link + 2] for link in links]}
+    write_text(folder / f"accept-{secrets.token_hex(8)}.json", json.dumps(fields) + "\n")
+
+
+def requests_to_accept(folder: Path) -> list[Path]:
+    return sorted(folder.glob("accept-*.json"))
+
+
+def links_to_accept(request: Path, ends: tuple[End, ...]) -> list[int]:
+    with stored(request, ACCEPT_FORMAT, "request") as data:
+        asked = {frozenset(pair) for pair in checked(_Accepted, data, "request").links}
+    return [i for i in range(len(ends) // 2) if frozenset(ends[2 * i : 2 * i + 2]) in asked]
