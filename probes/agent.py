@@ -9,18 +9,22 @@ import itertools
 import math
 import secrets
 import select
+import socket
 import sys
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import lru_cache
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, replace
+from functools import cache, lru_cache
+from types import ModuleType
 
 from frantic.errors import InputError, RunError
 from frantic.probes import wire
-from frantic.probes.carriers import srv6_packet as packet
+from frantic.probes.carriers import gre_packet, srv6_packet
+from frantic.probes.sightings import Sightings
 from frantic.probes.sockets import ProbeSockets
-from frantic.probes.spec import ProbeSpec, Timestamps
+from frantic.probes.spec import PORTS, ProbeSpec, Timestamps
 
 # Once one packet of a probe is back, the others need not be given their whole time-out.
 _PATIENCE, _GRACE_S = 2.0, 0.5
@@ -32,7 +36,8 @@ _CATCH_UP_S = 0.002
 # The kernel stamps packets with the real-time clock, which may step. Slewing stays far below this.
 _STEP_NS = 2_000_000
 
-_build = lru_cache(maxsize=4096)(packet.build)
+# Each carrier's module builds and reads its packets.
+_CARRIERS: dict[str | None, ModuleType] = {None: srv6_packet, "gre": gre_packet}
 
 
 def _clock_offset_ns() -> int:
@@ -53,21 +58,49 @@ class _Flight:
 
 
 class Agent:
-    """It calls `before_rest` whenever it is about to wait."""
+    """It sends the packets of one `carrier`, and calls `before_rest` when it is about to wait."""
 
     def __init__(
-        self, sockets: ProbeSockets, before_rest: Callable[[], None] = lambda: None
+        self,
+        sockets: ProbeSockets,
+        carrier: ModuleType = srv6_packet,
+        before_rest: Callable[[], None] = lambda: None,
     ) -> None:
-        self._sockets, self._before_rest = sockets, before_rest
-        self._tags = itertools.count(1 + secrets.randbits(62))
+        self._sockets, self._carrier, self._before_rest = sockets, carrier, before_rest
+        self._build = lru_cache(maxsize=4096)(carrier.build)
+        self._tags = itertools.count((1 + secrets.randbits(30)) << 32)
+        self._was_unanswered = False
 
     def probe(self, specs: Sequence[ProbeSpec]) -> Iterator[Timestamps]:
         """Send every spec's packets side by side, and yield each one's fate.
 
-        Repeats go round by round, so that one bad moment cannot spoil all of a probe's packets.
+        If a spec of several packets got none back last time, it looks whether they end here.
+        """
+        looking, self._was_unanswered = self._was_unanswered, False
+        extras, unanswered = (
+            {s.id for s in specs if s.extras},
+            {s.id for s in specs if s.packets > 1},
+        )
+        with ExitStack() as stack:
+            sightings = None
+            if looking:
+                with suppress(OSError):
+                    sightings = Sightings(next(self._tags), self._carrier.TAG_BYTES)
+                    stack.callback(sightings.close)
+            for fate in self._fates(specs, sightings):
+                if fate.received_ns is not None:
+                    unanswered.discard(fate.id)
+                yield replace(fate, honoured=True) if fate.id in extras else fate
+        self._was_unanswered = bool(unanswered)
+
+    def _fates(
+        self, specs: Sequence[ProbeSpec], sightings: Sightings | None
+    ) -> Iterator[Timestamps]:
+        """Repeats go round by round, so that one bad moment cannot spoil all of a probe's packets.
         A packet that was on its way when the clock stepped is dropped, and sent once more.
         """
-        built = {spec.id: _build(spec.segments, self._sockets.port) for spec in specs}
+        packet, port = self._carrier, self._sockets.port
+        built = {spec.id: self._build(spec.segments, port, spec.dscp or 0) for spec in specs}
         rounds = range(max((spec.packets for spec in specs), default=0))
         waiting = deque((spec, False) for turn in rounds for spec in specs if turn < spec.packets)
         flights: dict[int, _Flight] = {}
@@ -104,7 +137,8 @@ class Agent:
                 for tag, flight in list(flights.items()):
                     if now - flight.sent_at > patience_s[flight.spec.id]:
                         del flights[tag]
-                        yield Timestamps(flight.spec.id, flight.sent_ns, None)
+                        stranded = (sightings and sightings.ended_here(tag)) or None
+                        yield Timestamps(flight.spec.id, flight.sent_ns, None, stranded=stranded)
 
     def _wait(self, until: float) -> None:
         if time.monotonic() < until:
@@ -117,16 +151,22 @@ def _write(message: wire.Message) -> None:
     sys.stdout.buffer.flush()
 
 
-def _serve() -> None:
-    # Waking the controller for every packet would slow an agent that is already behind.
-    agent = Agent(ProbeSockets(), before_rest=sys.stdout.buffer.flush)
+def _serve(ports: Sequence[int]) -> None:
+    @cache
+    def agent(name: str | None) -> Agent:
+        if not (carrier := _CARRIERS.get(name)):
+            raise RunError(f"it does not know the carrier {name!r}; upgrade frantic there")
+        # Waking the controller for every packet would slow an agent that is already behind.
+        return Agent(ProbeSockets(carrier.FAMILY, ports), carrier, sys.stdout.buffer.flush)
+
+    socket.socket(socket.AF_INET, socket.SOCK_RAW, socket.IPPROTO_RAW).close()  # May it?
     specs: list[ProbeSpec] = []
     for line in sys.stdin.buffer:
         match wire.parse(line):
             case ProbeSpec() as spec:
                 specs.append(spec)
             case wire.Go():
-                for timestamps in agent.probe(specs):
+                for timestamps in agent(specs[0].carrier).probe(specs) if specs else ():
                     sys.stdout.buffer.write(wire.encode(timestamps))
                 _write(wire.Done())
                 specs = []
@@ -134,9 +174,9 @@ def _serve() -> None:
                 raise RunError(f"an agent cannot act on {other}")
 
 
-def main() -> int:
+def main(port: int | None = None) -> int:
     try:
-        _serve()
+        _serve([port] if port else PORTS)
     except BrokenPipeError:
         return 1
     except PermissionError:

@@ -49,11 +49,13 @@ class AgentClient:
         self.deadline = self._silence_s = 0.0
         self.busy = False
         self._owed: dict[str, int] = {}
+        self._extras = ""
         self._start_s, self._chatter = _START_S, _CHATTER_LINES
 
     def request(self, specs: Sequence[ProbeSpec]) -> None:
         with _blaming(self.monitor):
             self.child.write(b"".join(map(wire.encode, specs)) + wire.encode(wire.Go()), _START_S)
+        self._extras = specs[0].extras
         self._owed, self.busy = {spec.id: spec.packets for spec in specs}, True
         # An agent may keep its timestamps until it has sent everything.
         sending_s = sum(spec.packets * spec.gap_s for spec in specs)
@@ -95,6 +97,8 @@ class AgentClient:
                 raise RunError(f"{name} failed: {error}") from None
             self._chatter = 0
             match message:
+                case Timestamps(honoured=None) | wire.Error() if self._is_too_old(message):
+                    raise RunError(f"{name} is too old for {self._extras}; upgrade frantic there")
                 case Timestamps(id=probe) if self._owed.get(probe):
                     self._owed[probe] -= 1
                     yield message
@@ -105,6 +109,11 @@ class AgentClient:
                 case _:
                     raise RunError(f"{name} reported what it was not asked to send")
             self.deadline = time.monotonic() + self._silence_s
+
+    def _is_too_old(self, message: wire.Message) -> bool:
+        """It passed over what it did not know, or took IPv4 addresses for bad IPv6 ones."""
+        confused = not isinstance(message, wire.Error) or "not an IPv6" in str(message.message)
+        return bool(self._extras) and confused
 
     def close(self) -> None:
         self.child.close()

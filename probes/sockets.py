@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import select
 import socket
 import struct
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 from frantic.errors import RunError
 
@@ -16,24 +18,40 @@ _TIMESPEC = struct.Struct("@ll")
 _BUFFER_BYTES = 1 << 22
 _CONTROL_BYTES = 512
 _HOP_LIMIT = [socket.IPPROTO_IPV6, 52]  # IPV6_HOPLIMIT
+# A neighbour that is not in the cache may take this long to answer, if it is asked twice.
+_RESOLVING_MS = 1200
 
 
 class ProbeSockets:
     """A raw socket for packets going out, and a UDP socket on `port` for their return."""
 
-    def __init__(self) -> None:
-        self._out = socket.socket(socket.AF_INET6, socket.SOCK_RAW, socket.IPPROTO_RAW)
+    def __init__(self, family: socket.AddressFamily, ports: Sequence[int]) -> None:
+        self._out = socket.socket(family, socket.SOCK_RAW, socket.IPPROTO_RAW)
         # Stamp before the queueing discipline, or netem on the first link would go unmeasured.
         flags = _SOFTWARE | _TX_SCHED | _OPT_TSONLY
         self._out.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPING, flags)
         self._out.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _BUFFER_BYTES)
         self._out.setblocking(False)
-        self._in = socket.socket(socket.AF_INET6, socket.SOCK_DGRAM)
+        self._stamps = select.poll()
+        self._stamps.register(self._out, select.POLLERR)
+        self._unanswered: set[str] = set()
+
+        self._in = socket.socket(family, socket.SOCK_DGRAM)
         self._in.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
         self._in.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER_BYTES)
-        self._in.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_RECVHOPLIMIT, 1)
+        if family == socket.AF_INET6:
+            self._in.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_RECVHOPLIMIT, 1)
+            self._in.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 1)
         self._in.setblocking(False)
-        self._in.bind(("::", 0))
+        for port in ports:
+            with suppress(OSError):
+                self._in.bind(("", port))
+                break
+        else:
+            taken = (
+                f"port {ports[0]} is" if len(ports) == 1 else f"ports {ports[0]} to {ports[-1]} are"
+            )
+            raise RunError(f"UDP {taken} taken; give the agent another --port")
         self.port: int = self._in.getsockname()[1]
 
     def fileno(self) -> int:
@@ -47,8 +65,12 @@ class ProbeSockets:
             self._out.sendto(packet, (first_hop, 0))
         except OSError:
             return None
+        # The stamp waits for the neighbour's address. A dead neighbour is waited for only once.
+        self._stamps.poll(0 if first_hop in self._unanswered else _RESOLVING_MS)
         for _, sent_ns, _ in _stamped(self._out, _SO_TIMESTAMPING, socket.MSG_ERRQUEUE):
+            self._unanswered.discard(first_hop)
             return sent_ns
+        self._unanswered.add(first_hop)
         return None
 
     def receive(self) -> Iterator[tuple[bytes, int, int | None]]:

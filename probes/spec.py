@@ -7,13 +7,17 @@ from dataclasses import dataclass
 
 from frantic.probes.carriers.carrier import Carrier
 
+# An agent's packets come home to the first of these UDP ports that is free.
+PORTS = range(19877, 19885)
+
 
 @dataclass(frozen=True)
 class ProbeSpec:
-    """Send `packets` packets along `segments`: the IPv6 address of each hop, the last one ours.
+    """Send `packets` packets along `segments`: the address of each hop, the last one ours.
 
     After each packet, wait `gap_s` before sending any other. Give one up after `timeout_s`.
     With `via`, hand the packet to that neighbour, wherever the first segment would be routed.
+    The `carrier` is "gre", or else SRv6. With a `dscp`, the packet is of that traffic class.
     """
 
     id: str
@@ -22,19 +26,29 @@ class ProbeSpec:
     gap_s: float
     timeout_s: float
     via: str | None = None
+    carrier: str | None = None
+    dscp: int | None = None
+
+    @property
+    def extras(self) -> str:
+        """What it asks for that the first agents did not know, and must not pass over."""
+        return "GRE" if self.carrier else "a DSCP" if self.dscp else ""
 
 
 @dataclass(frozen=True)
 class Timestamps:
     """The kernel's clock when a packet left, and when it came back (None if it did not).
 
-    `routers` is how many passed it on, by its hop limit; None if the agent cannot tell.
+    `routers` is how many passed it on, by its hop limit; None if the agent cannot tell. The spec's
+    extras were `honoured`. A `stranded` packet was last seen arriving at the monitor itself.
     """
 
     id: str
     sent_ns: int
     received_ns: int | None
     routers: int | None = None
+    honoured: bool | None = None
+    stranded: bool | None = None
 
     @property
     def delay_ms(self) -> float | None:
@@ -59,9 +73,11 @@ class Access:
     packet_gap_s: float = 0.0
     paces_baseline: bool = True
     max_load_mbit: float | None = None
+    dscp: int = 0
 
     def spec(
         self, name: str, arcs: Sequence[int], packets: int, gap_s: float, timeout_s: float
     ) -> ProbeSpec:
         segments, via = self.carrier.route(arcs)
-        return ProbeSpec(name, segments, packets, gap_s, timeout_s, via)
+        carrier = None if self.carrier.name == "srv6" else self.carrier.name
+        return ProbeSpec(name, segments, packets, gap_s, timeout_s, via, carrier, self.dscp or None)

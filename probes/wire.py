@@ -7,7 +7,7 @@ for each packet and then ``done``; or ``error``, and exits. It ends when its inp
 from __future__ import annotations
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 from frantic.errors import RunError
@@ -46,7 +46,7 @@ _ENCODER = json.JSONEncoder(separators=(",", ":"))
 
 def encode(message: Message) -> bytes:
     fields = {"format": WIRE_FORMAT, "type": _NAMES[type(message)], **vars(message)}
-    for later in ("via", "routers"):
+    for later in ("via", "carrier", "dscp", "routers", "honoured", "stranded"):
         if fields.get(later, "") is None:
             del fields[later]  # Programs that know only the first fields may refuse any other.
     return _ENCODER.encode(fields).encode() + b"\n"
@@ -67,7 +67,8 @@ def parse(line: bytes) -> Message:
             back, routers = (
                 n if n is None else int(n) for n in (message.received_ns, message.routers)
             )
-            return Timestamps(str(message.id), int(message.sent_ns), back, routers)
+            name, sent_ns = str(message.id), int(message.sent_ns)
+            return replace(message, id=name, sent_ns=sent_ns, received_ns=back, routers=routers)
         return message
     except (ValueError, KeyError, TypeError, AttributeError, OverflowError):
         raise RunError(f"not a line of the agent protocol: {line[:80]!r}") from None

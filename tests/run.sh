@@ -8,14 +8,16 @@ need tshark tshark
 need ssh openssh-client
 dpkg -s libwrap0 &>/dev/null || command -v sshd >/dev/null || missing+=(libwrap0)
 command -v chromium-browser >/dev/null || command -v google-chrome >/dev/null || need chromium chromium
-# A kernel without netem and compressed SIDs is replaced by Debian's, in QEMU.
+# A kernel without netem, compressed SIDs or GRE is replaced by the distribution's, in QEMU.
 rootless=(--user --map-root-user)
 [ "$(id -u)" != 0 ] || rootless=()
 if ! unshare "${rootless[@]}" --net sh -c 'ip link set lo up && tc qdisc add dev lo root netem &&
-    ip route add fc00::/48 encap seg6local action End.X nh6 fd00::1 flavors next-csid dev lo' 2>/dev/null; then
+    ip route add fc00::/48 encap seg6local action End.X nh6 fd00::1 flavors next-csid dev lo &&
+    ip link add probe type gre remote 192.0.2.1' 2>/dev/null; then
     need qemu-system-x86_64 qemu-system-x86
     need cpio cpio
     need depmod kmod
+    need zstd zstd
     dpkg -s busybox-static &>/dev/null || missing+=(busybox-static)
 fi
 install_system_packages

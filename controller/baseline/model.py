@@ -11,7 +11,6 @@ from frantic.controller.arrays import Bools, Floats, Ints, ranks
 from frantic.controller.topology.model import Topology
 from frantic.errors import InputError
 from frantic.probes.carriers.sizes import Sizes
-from frantic.probes.carriers.srv6 import SRV6
 
 # An end of a link: its node, its address and its SID. Either of those may be empty.
 End: TypeAlias = tuple[str, str, str]
@@ -75,7 +74,7 @@ class Baseline:
     skew_ms: Floats
     kilobyte_ms: Floats
     jitter_ms: Floats
-    sizes: Sizes = SRV6
+    sizes: Sizes
     noise: Noise = field(default_factory=Noise)
     silent: tuple[int, ...] = ()
     unsteady: tuple[int, ...] = ()
@@ -84,7 +83,7 @@ class Baseline:
         return f"<Baseline of {self.known.sum()} of {len(self.known)} links>"
 
     @classmethod
-    def empty(cls, ends: tuple[End, ...], sizes: Sizes = SRV6) -> Baseline:
+    def empty(cls, ends: tuple[End, ...], sizes: Sizes) -> Baseline:
         arrays: dict[str, Any] = {name: np.full(len(ends) // 2, np.nan) for name in ARRAYS}
         return cls(ends, **arrays, sizes=sizes)
 

@@ -6,7 +6,7 @@ import time
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -34,6 +34,16 @@ def check_carriable(longest: int) -> None:
         )
 
 
+class Clues(NamedTuple):
+    """Why probes failed, by the link at each one's middle.
+
+    They were `detoured`, or were `stranded` on a monitor that they had got back to.
+    """
+
+    detoured: set[int]
+    stranded: set[int]
+
+
 class Agents:
     """A prober that starts an agent on each monitor when first needed, and keeps it until closed.
 
@@ -45,6 +55,7 @@ class Agents:
         self.access, self._timeout_ms = access, timeout_ms
         self.origin_ns: int | None = None
         self.stepped_packets = self.detoured_packets = 0
+        self.clues = Clues(set(), set())
         self._rested_at = 0.0
         self._agents: dict[str, AgentClient] = {}
 
@@ -125,8 +136,12 @@ class Agents:
             for place, packet in zip(slots[name], packets, strict=False):
                 sent_s[place] = round((packet.sent_ns - self.origin_ns) / 1e9, 6)
                 # A packet that routing carried around a link did not cross it, and so is lost.
-                if (packet.routers or 0) >= plan.hops[schedule.probe[place]]:
+                links = plan.probes[schedule.probe[place]].links
+                if (packet.routers or 0) >= len(links):
                     self.detoured_packets += 1
+                    self.clues.detoured.add(links.item(len(links) // 2))
+                elif packet.stranded:
+                    self.clues.stranded.add(links.item(len(links) // 2))
                 elif packet.delay_ms is not None:
                     delays_ms[place] = packet.delay_ms
         void = np.isnan(sent_s)

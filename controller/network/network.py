@@ -30,6 +30,7 @@ from frantic.controller.plans.plan import Plan, Probe
 from frantic.controller.topology.model import Topology
 from frantic.controller.walks.walk import Walk
 from frantic.errors import InputError
+from frantic.probes.carriers.srv6 import SRV6
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -57,7 +58,7 @@ class Network:
         stages: Stages = silent,
     ) -> None:
         self.topology, self.monitors, self.max_hops = topology, options.monitors, options.max_hops
-        self.options, self.blank = options, blank or Baseline.empty(bare_ends(topology))
+        self.options, self.blank = options, blank or Baseline.empty(bare_ends(topology), SRV6)
         self._prober, self._record, self._stages = prober, record, stages
         self._batches = self.packets_sent = 0
 

@@ -2,32 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from frantic.controller.arrays import Bools
 from frantic.controller.baseline.model import Baseline
-from frantic.controller.narrowing.proof.verdict import out_of_reach
+from frantic.controller.network.agents import Clues
 from frantic.controller.network.network import Network
+from frantic.controller.operations import cures
 from frantic.controller.topology.coverage import nodes_reached
 from frantic.controller.topology.graph import Graph, node_indices
+from frantic.controller.topology.placement import advice
 from frantic.controller.walks.routes import Routes
+from frantic.controller.walks.walk import Walk
 
 _SILENT_NAMED = 10
 
 
 class Problem(NamedTuple):
-    """`kind` is silent, hidden, far, narrow or unsteady. Only the last leaves no link unchecked."""
+    """`kind` is silent, hidden, far, narrow, filtered, astray or unsteady. All but the last matter."""
 
     kind: str
     links: tuple[int, ...]
     message: str
 
 
-def check_network(network: Network, baseline: Baseline, fresh: Bools) -> Iterator[Problem]:
-    """This sends the longest probe that there will be over each of the `fresh` links."""
+def check_network(
+    network: Network, baseline: Baseline, fresh: Bools, clues: Clues
+) -> Iterator[Problem]:
+    """This sends the longest probe that there will be, and a cycle, over the `fresh` links."""
     topology, graph, options = network.topology, Graph.of(network.topology), network.options
     monitors = node_indices(topology, options.monitors)
 
@@ -38,7 +44,9 @@ def check_network(network: Network, baseline: Baseline, fresh: Bools) -> Iterato
     routes = Routes(graph, monitors, np.where(baseline.known, 1.0, np.inf))
     for link in baseline.silent[:_SILENT_NAMED]:
         yield Problem(
-            "silent", (link,), f"{topology.list_links([link])}: {_cure(network, link, routes)}"
+            "silent",
+            (link,),
+            f"{topology.list_links([link])}: {_cure(network, link, routes, clues)}",
         )
     ids = np.arange(len(topology.links))
     yield from problem("silent", np.isin(ids, baseline.silent[_SILENT_NAMED:]), "no probe returns.")
@@ -48,12 +56,28 @@ def check_network(network: Network, baseline: Baseline, fresh: Bools) -> Iterato
     far = unknown & (Routes(graph, monitors, np.ones(len(ids))).spare_hops(options.max_hops) < 2)
     yield from problem("hidden", unknown & ~far, "not measured, since the way there is faulty.")
     if far.any():
-        yield from problem("far", far, out_of_reach(topology, far, options.max_hops))
+        yield from problem("far", far, advice(topology, options.monitors, options.max_hops))
     yield from problem(
         "narrow",
         _drops_long_probes(network, routes, fresh & baseline.known),
         "short probes return, and long ones do not. Raise the MTU there, or lower mtu or "
         "max_segments_left in the inventory.",
+    )
+    filtered = list(_filtered_monitors(network, baseline, fresh))
+    for node, links in filtered:
+        yield from problem(
+            "filtered",
+            np.isin(ids, links),
+            f"each returns probes, but the monitor {node} drops those that go out by one and come "
+            f"back by another. That is a reverse-path filter: {cures.reverse_path(_carrier(network))}.",
+        )
+    yield from problem(
+        "astray",
+        _loses_cycles(
+            network, routes, fresh & baseline.known & np.isnan(baseline.skew_ms) & (not filtered)
+        ),
+        "a probe comes back from it, but not one that goes over it and on. Check that its ends, and "
+        f"those of the links on the way, are the nodes that have those addresses.{_link_local(network)}",
     )
     yield from problem(
         "unsteady",
@@ -63,33 +87,84 @@ def check_network(network: Network, baseline: Baseline, fresh: Bools) -> Iterato
     )
 
 
-def _cure(network: Network, link: int, routes: Routes) -> str:
-    ends = network.blank.ends[2 * link : 2 * link + 2]
+def _carrier(network: Network) -> str:
+    return "gre" if "." in network.blank.ends[0][1] else "srv6"
+
+
+def _link_local(network: Network) -> str:
+    return any(sid for _, _, sid in network.blank.ends) * (
+        " FRR gives End.X link-local next hops, with which Linux only sends a packet back where it "
+        "came from; frantic discover --exec prints the routes that mend that."
+    )
+
+
+def _cure(network: Network, link: int, routes: Routes, clues: Clues) -> str:
+    ends, topology, carrier = (
+        network.blank.ends[2 * link : 2 * link + 2],
+        network.topology,
+        _carrier(network),
+    )
     sids = [sid for _, _, sid in ends if sid]
-    marks = sids or [address for _, address, _ in ends]
+    marks = f"{'SIDs' if sids else 'addresses'} {' and '.join(sids or [end[1] for end in ends])}"
+    near = routes.near.item(link)
+    monitor, way = topology.nodes[routes.root[near]], routes.via.item(near)
+    if link in clues.detoured:
+        before = f", and the same of link {way}, which leads there" * (way >= 0)
+        return (
+            "probes come back, but through more routers than were planned. Either it is down and "
+            f"routed around, or it is mistyped: check that the {marks} are on {ends[0][0]} and "
+            f"{ends[1][0]} in that order{before}."
+        )
+    if link in clues.stranded:
+        own = cures.SETTINGS[carrier] + ", and accept_local = 1" * (carrier == "gre")
+        return (
+            f"probes get back to the monitor {monitor}, which drops them. If it has a firewall: "
+            f"{cures.firewall(carrier)}. If it has a reverse-path filter: {cures.reverse_path(carrier)}. "
+            f"It also needs {own}."
+        )
     # A node that has passed other probes on forwards, so the fault is at the other, or the link.
-    places = network.topology.ends[link].tolist()
     unproven = [
-        ends[i][0]
-        for i in (0, 1)
-        if not routes.depth[places[i]] and np.sum(routes.root == places[i]) < 2
+        topology.nodes[node]
+        for node in topology.ends[link].tolist()
+        if not routes.depth[node] and np.sum(routes.root == node) < 2
     ]
     where = f"on {' and '.join(unproven)}" if unproven else "at both ends"
-    settings = (
-        "net.ipv6.conf.all.forwarding = 1, and seg6_enabled = 1 for all and for the interface"
-    )
     return (
-        f"no probe returns. Check that the link is up, that the {'SIDs' if sids else 'addresses'} "
-        f"{' and '.join(marks)} are right and in that order, and that {where} there is {settings}."
+        f"no probe returns. Check that the link is up, that the {marks} are right and in that order, "
+        f"and that {where} there is {cures.SETTINGS[carrier]}.{_link_local(network) * (way >= 0)}"
     )
+
+
+def _never_return(network: Network, walks: Mapping[int, Walk]) -> list[int]:
+    lost = list(walks)
+    for packets in (1, 8):
+        if lost:
+            delays_ms = network.delays([walks[key] for key in lost], packets, 0.0)
+            lost = list(itertools.compress(lost, np.isnan(delays_ms).min(axis=1)))
+    return lost
 
 
 def _drops_long_probes(network: Network, routes: Routes, links: Bools) -> Bools:
-    spare = routes.spare_hops(network.max_hops)
-    lost = links & (spare >= 2)
-    for packets in (1, 8):
-        if not (ids := np.flatnonzero(lost).tolist()):
-            break
-        walks = [routes.bounce(link, spare.item(link) // 2) for link in ids]
-        lost[ids] = np.isnan(network.delays(walks, packets, 0.0)).all(axis=1)
+    most = routes.spare_hops(network.max_hops) // 2
+    walks = {i: routes.bounce(i, most.item(i)) for i in np.flatnonzero(links & (most > 0)).tolist()}
+    lost = np.isin(np.arange(len(links)), _never_return(network, walks))
     return np.asarray(lost & (routes.along(lost)[routes.near] == 0))
+
+
+def _loses_cycles(network: Network, routes: Routes, links: Bools) -> Bools:
+    ids = np.flatnonzero(links & routes.has_cycle(network.max_hops)).tolist()
+    return np.isin(np.arange(len(links)), _never_return(network, {i: routes.cycle(i) for i in ids}))
+
+
+def _filtered_monitors(
+    network: Network, baseline: Baseline, fresh: Bools
+) -> Iterator[tuple[str, list[int]]]:
+    """Those that lose a probe which bounces on two of their links in turn."""
+    topology = network.topology
+    for monitor in network.monitors if network.max_hops >= 4 else ():
+        node = topology.index[monitor]
+        own = np.flatnonzero((topology.ends == node).any(axis=1) & baseline.known)
+        if len(own) > 1 and fresh[own].any():
+            walks = {i: Walk(node, np.repeat([own[0], i], 2)) for i in own[1:].tolist()}
+            if lost := _never_return(network, walks):
+                yield monitor, [own.item(0), *lost]

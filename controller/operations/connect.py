@@ -22,21 +22,26 @@ def connect(
     max_hops: int | None = None,
     rate: float | None = None,
     max_load_mbit: float | None = None,
+    dscp: int | None = None,
 ) -> Iterator[Network]:
     """The network of an inventory file. This runs its agents' commands, and ends them after.
 
-    `monitors` picks some of the inventory's, `max_hops` lowers its cap, and `rate` and
-    `max_load_mbit` replace its packets a second and its bound on a link's load.
+    `monitors` picks some of the inventory's, `max_hops` lowers its cap, and `rate`,
+    `max_load_mbit` and `dscp` replace its packets a second, its bound on load and its class.
     """
-    site = restricted(read_inventory(inventory), monitors, rate, max_load_mbit)
+    site = restricted(read_inventory(inventory), monitors, rate, max_load_mbit, dscp)
     with Agents(site.access) as agents:
         yield Network(site.topology, agents, options_for(site, max_hops), blank=site.blank)
 
 
 def restricted(
-    site: Inventory, monitors: Iterable[str], rate: float | None, load_mbit: float | None
+    site: Inventory,
+    monitors: Iterable[str],
+    rate: float | None,
+    load_mbit: float | None,
+    dscp: int | None,
 ) -> Inventory:
-    """The inventory with only these `monitors`, if any are named, and at this pace."""
+    """The inventory with only these `monitors`, if any are named, at this pace and in this class."""
     access = site.access
     chosen = [monitors] if isinstance(monitors, str) else list(monitors)
     for monitor in set(chosen) - set(site.monitors):
@@ -53,6 +58,10 @@ def restricted(
         if not load_mbit > 0:
             raise InputError("--max-load must be above 0")
         access = replace(access, max_load_mbit=load_mbit)
+    if dscp is not None:
+        if dscp not in range(64):
+            raise InputError("--dscp must be from 0 to 63")
+        access = replace(access, dscp=dscp)
     return replace(site, access=access)
 
 

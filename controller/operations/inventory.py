@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from ipaddress import IPv6Address
+from ipaddress import IPv4Address, IPv6Address, ip_address
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,7 @@ from frantic.controller.text.toml_files import toml_settings
 from frantic.controller.topology.model import Topology, suggest
 from frantic.errors import InputError
 from frantic.probes.carriers.carrier import Carrier
+from frantic.probes.carriers.gre import Gre
 from frantic.probes.carriers.srv6 import SEGMENTS_PER_HEADER, Srv6, check_compressible
 from frantic.probes.spec import Access
 
@@ -33,6 +34,7 @@ _NUMBERS = {
     "max_load_mbit": (round(MAX_LOAD_MBIT), 1, 1_000_000),
     "block_bits": (32, 8, 96),
     "csid_bits": (16, 8, 64),
+    "dscp": (0, 0, 63),
 }
 LINK_LABELS = ("link", "first_end", "second_end")
 _TAKEN_LABELS = (
@@ -77,7 +79,7 @@ def read_inventory(path: PathLike) -> Inventory:
     """Reading runs nothing. Probing the network runs its agents' commands."""
     with toml_settings(path, INVENTORY_FORMAT, "inventory") as settings:
         _check_keys(settings, ["name", "compressed", "monitor", "link", *_NUMBERS])
-        numbers = {key: _number(settings, key) for key in _NUMBERS}
+        numbers = {key: whole_number(settings, key) for key in _NUMBERS}
         ends = [end for at, link in _entries(settings, "link") for end in _ends(link, at)]
         _check_unique(ends)
         labels = tuple(_labels(link, at) for at, link in _entries(settings, "link"))
@@ -97,32 +99,32 @@ def read_inventory(path: PathLike) -> Inventory:
         _HEALTHY_HOP_S,
         packet_gap_s=1 / numbers["packets_per_second"],
         max_load_mbit=numbers["max_load_mbit"],
+        dscp=numbers["dscp"],
     )
     return Inventory(topology, access, tuple(ends), labels)
 
 
-def write_inventory(
-    topology: Topology,
-    addresses: Sequence[str],
-    agents: Mapping[str, Sequence[str]],
-    path: PathLike,
-) -> None:
-    names = [topology.describe(node) for node in topology.nodes]
-    if len(set(names)) < len(names):
-        names = list(topology.nodes)
-    tables = [
-        ("monitor", {"node": names[topology.index[node]], "agent": list(command)})
-        for node, command in agents.items()
-    ]
-    tables += [
-        (
-            "link",
-            {"ends": [names[a], names[b]], "addresses": [addresses[2 * i + 1], addresses[2 * i]]},
-        )
-        for i, (a, b) in enumerate(topology.ends.tolist())
-    ]
-    entries = (f"\n[[{kind}]]\n{tomli_w.dumps(fields)}" for kind, fields in tables)
-    write_text(path, [f"format = {INVENTORY_FORMAT}\n", *entries])
+def write_inventory(settings: Mapping[str, Any], path: PathLike) -> None:
+    """One line to a key, so that a change shows well in a diff."""
+
+    def lines(table: Mapping[str, Any]) -> str:
+        return "".join(f"{_inline(key, bare=True)} = {_inline(v)}\n" for key, v in table.items())
+
+    kinds = ("monitor", "link")
+    head = {"format": INVENTORY_FORMAT} | {k: v for k, v in settings.items() if k not in kinds}
+    entries = (f"\n[[{kind}]]\n{lines(entry)}" for kind in kinds for entry in settings[kind])
+    write_text(path, [lines(head), *entries])
+
+
+def _inline(value: Any, *, bare: bool = False) -> str:
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_inline, value))}]"
+    if isinstance(value, dict):
+        pairs = (f"{_inline(key, bare=True)} = {_inline(each)}" for key, each in value.items())
+        return f"{{ {', '.join(pairs)} }}"
+    if bare:
+        return tomli_w.dumps({value: 0}).removesuffix(" = 0\n")
+    return tomli_w.dumps({"x": value}).removeprefix("x = ").removesuffix("\n")
 
 
 def _carrier(
@@ -147,8 +149,34 @@ def _carrier(
                 check_compressible(sid, sids.get(0, ""), *bits)
             except InputError as error:
                 raise InputError(f"{where}: {error}") from None
+    if _is_ipv4(ends):
+        return Gre(addresses, numbers["mtu"])
+    mixed = bool(sids) and any(
+        not sid and (node not in agents or ends[arc ^ 1][0] in agents)
+        for arc, (node, _, sid) in enumerate(ends)
+    )
     forks = {arc for arc, (node, _, _) in enumerate(ends) if node in agents and degrees[node] > 1}
-    return Srv6(addresses, sids, forks, bits, numbers["mtu"], numbers["max_segments_left"])
+    return Srv6(addresses, sids, forks, bits, numbers["mtu"], numbers["max_segments_left"], mixed)
+
+
+def _is_ipv4(ends: list[End]) -> bool:
+    """A walk has one carrier, so all links must be of the first one's family."""
+    versions = [
+        {4 if "." in text else 6 for _, *texts in ends[arc : arc + 2] for text in texts if text}
+        for arc in range(0, len(ends), 2)
+    ]
+    for entry, found in enumerate(versions, 1):
+        where = f"'link.addresses' (entry {entry})"
+        if len(found) > 1:
+            raise InputError(
+                f"{where} mixes IPv4 and IPv6; a link has one family, and IPv4 no SIDs"
+            )
+        if found != versions[0]:
+            raise InputError(
+                f"{where} is IPv{min(found)}, and the first link IPv{min(versions[0])}. A probe "
+                "cannot change family on its way, so give each family an inventory of its own"
+            )
+    return versions[0] == {4}
 
 
 def _ends(link: Mapping[str, Any], entry: int) -> list[End]:
@@ -166,6 +194,8 @@ def _ends(link: Mapping[str, Any], entry: int) -> list[End]:
         if key == "ends" and ("" in pair or str(pair[0]) == str(pair[1])):
             raise InputError(f"{where} must name two different nodes")
         pairs.append([str(x) if key == "ends" else _address(str(x), where) for x in pair])
+        if key == "sids" and "." in "".join(pairs[-1]):
+            raise InputError(f"{where}: a SID is an IPv6 address")
     return list(zip(*pairs, strict=True))
 
 
@@ -188,25 +218,38 @@ def _address(text: str, where: str) -> str:
     if not text:
         return ""
     try:
-        address = IPv6Address(text.strip().partition("/")[0])
+        address = ip_address(text.strip().partition("/")[0])
     except ValueError:
-        raise InputError(f"{where}: {text!r} is not an IPv6 address") from None
-    local = address.is_link_local or address.is_loopback or address.scope_id
-    if local or address.is_multicast or address.is_unspecified or address.ipv4_mapped:
+        raise InputError(f"{where}: {text!r} is not an IPv6 address, nor an IPv4 one") from None
+    if not can_be_a_hop(address):
         raise InputError(
             f"{where}: {text} cannot be a segment; give a global or unique local address"
         )
     return str(address)
 
 
+def can_be_a_hop(address: IPv4Address | IPv6Address) -> bool:
+    if isinstance(address, IPv4Address):
+        odd = address.packed[0] in (0, 255)
+    else:
+        odd = bool(address.is_link_local or address.scope_id or address.ipv4_mapped)
+    return not (odd or address.is_loopback or address.is_multicast or address.is_unspecified)
+
+
 def _check_unique(ends: list[End]) -> None:
-    """A SID may be local to its router, but an address must say which interface is meant."""
+    """A SID may be local to its router. An address is one node's, and on a LAN has several links."""
+    owners: dict[str, str] = {}
     seen: set[object] = set()
     for arc, (node, address, sid) in enumerate(ends):
-        for key, value, mark in (("addresses", address, address), ("sids", sid, (node, sid))):
-            if value and mark in seen:
+        hop, far = (address, ends[arc ^ 1][1]), ends[arc ^ 1][1]
+        clash = owners.setdefault(address, node) != node or (far and hop in seen)
+        for key, value, twice in (
+            ("addresses", address, clash),
+            ("sids", sid, (node, sid) in seen),
+        ):
+            if value and twice:
                 raise InputError(f"'link.{key}' (entry {arc // 2 + 1}): {value} is used twice")
-            seen.add(mark)
+        seen |= {hop, (node, sid)}
 
 
 def _agents(settings: Mapping[str, Any], topology: Topology) -> dict[str, list[str]]:
@@ -244,7 +287,7 @@ def _check_keys(
         raise InputError(f"unknown key {prefix + key!r}{where}.{hint}")
 
 
-def _number(settings: Mapping[str, Any], key: str) -> int:
+def whole_number(settings: Mapping[str, Any], key: str) -> int:
     default, least, most = _NUMBERS[key]
     if type(value := settings.get(key, default)) is not int or not least <= value <= most:
         raise InputError(

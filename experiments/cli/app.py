@@ -70,6 +70,7 @@ def run(
     design: o.Design = None,
     walks: o.Walks = None,
     max_hops: o.MaxHops = None,
+    carrier: o.Carrier = None,
     max_weight: o.MaxWeight = None,
     rho: o.Rho = None,
     decompose: o.Decompose = None,
@@ -113,6 +114,7 @@ def plan(
     design: o.Design = None,
     walks: o.Walks = None,
     max_hops: o.MaxHops = None,
+    carrier: o.Carrier = None,
     max_weight: o.MaxWeight = None,
     rho: o.Rho = None,
     decompose: o.Decompose = None,
@@ -150,6 +152,55 @@ def decode(
 
 
 @app.command()
+def discover(
+    context: Context,
+    out: Annotated[
+        Path, Option(metavar="FILE", help="The inventory to write, or to bring up to date.")
+    ],
+    nodes: Annotated[
+        list[str] | None,
+        Argument(metavar="[NODE...]", help="Names, or a topology file that has them."),
+    ] = None,
+    words: Annotated[
+        str | None,
+        Option("--exec", metavar="WORDS", help="Runs a command on a node: 'ip netns exec {node}'."),
+    ] = None,
+    database: Annotated[
+        Path | None, Option(metavar="FILE", help="FRR's IS-IS or OSPF router database, as JSON.")
+    ] = None,
+    monitor: Annotated[
+        list[str] | None, Option(metavar="NODE", help="Repeatable. [default: a few that reach all]")
+    ] = None,
+    agent: Annotated[
+        str | None,
+        Option(metavar="WORDS", help="The whole command that starts an agent on {node}."),
+    ] = None,
+    carrier: o.Carrier = None,
+    max_segments_left: Annotated[
+        int | None, Option(min=1, max=255, help="The largest that your routers accept.")
+    ] = None,
+    exclude: Annotated[
+        list[str] | None, Option(metavar="PREFIX", help="Leave these subnets out; repeatable.")
+    ] = None,
+    include: Annotated[
+        list[str] | None, Option(metavar="PREFIX", help="These are not for management; repeatable.")
+    ] = None,
+    prune: Annotated[bool, Option("--prune", help="Drop links that are gone; ids shift.")] = False,
+    timeout: Annotated[float, Option(min=0.1, help="Seconds to wait for a node.")] = 5,
+    topology_format: o.Format = None,
+    force: Annotated[
+        bool, Option("--force", help="Start afresh, whatever the file holds.")
+    ] = False,
+    as_json: o.Json = False,
+    verbose: o.Verbose = False,
+) -> None:
+    """Write the inventory of a running network, and say what would stop probes. It only reads."""
+    from frantic.experiments.cli import discover_command
+
+    raise typer.Exit(discover_command.discover(out, context.params))
+
+
+@app.command()
 def baseline(
     context: Context,
     inventory: o.Inventory,
@@ -157,6 +208,7 @@ def baseline(
     max_hops: o.MaxHops = None,
     rate: o.Rate = None,
     max_load: o.MaxLoad = None,
+    dscp: o.Dscp = None,
     resolution: o.Resolution = None,
     force: Annotated[
         bool, Option("--force", help="Measure every link, and replace whatever the file holds.")
@@ -182,6 +234,7 @@ def diagnose(
     max_hops: o.MaxHops = None,
     rate: o.Rate = None,
     max_load: o.MaxLoad = None,
+    dscp: o.Dscp = None,
     resolution: o.Resolution = None,
     min_loss: o.MinLoss = None,
     min_duty: o.MinDuty = None,
@@ -232,6 +285,7 @@ def watch(
     max_hops: o.MaxHops = None,
     rate: o.Rate = None,
     max_load: o.MaxLoad = None,
+    dscp: o.Dscp = None,
     resolution: o.Resolution = None,
     min_loss: o.MinLoss = None,
     min_duty: o.MinDuty = None,
@@ -262,12 +316,18 @@ def accept(
 
 @app.command()
 def agent(
+    port: Annotated[
+        int | None,
+        Option(
+            min=1, max=65535, help="Probes come home to this UDP port. [default: 19877 to 19884]"
+        ),
+    ] = None,
     verbose: o.Verbose = False,
 ) -> None:
     """Send probes for a controller that talks on standard input. Needs only CAP_NET_RAW."""
     from frantic.probes import agent
 
-    raise typer.Exit(agent.main())
+    raise typer.Exit(agent.main(port))
 
 
 @app.command()
@@ -275,6 +335,10 @@ def topology(
     context: Context,
     source: o.Source = None,
     k: o.K = None,
+    max_hops: Annotated[
+        int | None, Option(min=2, help="Suggest monitors for walks this long.")
+    ] = None,
+    carrier: o.Carrier = None,
     listing: Annotated[bool, Option("--list", help="List the built-in topologies.")] = False,
     search: Annotated[
         str | None, Option(metavar="WORD", help="List those with this in their key.")

@@ -154,7 +154,9 @@ def decode(
 
 
 def describe(scenario: Scenario, topology: Topology, *, as_json: bool) -> None:
-    facts = topology_facts.gather(topology, scenario.plan.k)
+    plan = scenario.plan
+    cap = plan.max_hops if {"max_hops", "carrier"} & plan.model_fields_set else None
+    facts = topology_facts.gather(topology, scenario.plan.k, cap)
     if as_json:
         print_json(facts)
     else:

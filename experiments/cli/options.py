@@ -133,6 +133,12 @@ MaxLoad = Annotated[
     str | None,
     Option(metavar="RATE", help="The most that probes put on any link. [default: 10Mbit/s]"),
 ]
+Dscp = Annotated[
+    int | None, Option(help="Examine this traffic class, 0 to 63. [default: the inventory's]")
+]
+Carrier = Annotated[
+    Literal["srv6", "gre"] | None, Option(help="How probes are steered: gre is for IPv4.")
+]
 Noise = Annotated[
     Literal["packet", "hop", "field"] | None,
     Option(help="The simulator's model of a healthy network."),
@@ -161,6 +167,7 @@ _SCENARIO_KEYS = {
     "max_load": "measurement.max_load",
     "rate": "measurement.rate",
     "noise": "noise.model",
+    "carrier": "plan.carrier",
     "budget": "measurement.budget",
     "passes": "measurement.passes",
     "method": "rival.method",

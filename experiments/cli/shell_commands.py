@@ -146,7 +146,17 @@ class Shell(CLI):  # type: ignore[misc]
         commands, monitors = self._access.agent_commands, self._examination.options.monitors
         outside = {node: [*self._way_in, *commands[node]] for node in monitors}
         addresses = list(map(addressing.arrival_address, range(2 * len(self._topology.links))))
-        write_inventory(self._topology, addresses, outside, path)
+        topology = self._topology
+        names = [topology.describe(node) for node in topology.nodes]
+        names = names if len(set(names)) == len(names) else list(topology.nodes)
+        agents = [
+            {"node": names[topology.index[m]], "agent": words} for m, words in outside.items()
+        ]
+        links = [
+            {"ends": [names[a], names[b]], "addresses": [addresses[2 * i + 1], addresses[2 * i]]}
+            for i, (a, b) in enumerate(topology.ends.tolist())
+        ]
+        write_inventory({"monitor": agents, "link": links}, path)
         terminal.say(
             f"While this shell runs, try: frantic watch {shlex.quote(str(path))} --state state"
         )

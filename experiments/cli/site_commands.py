@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from frantic.controller.baseline.file import read_baseline, write_baseline
-from frantic.controller.network.agents import Agents
+from frantic.controller.network.agents import Agents, Clues
 from frantic.controller.network.network import Method, Network
 from frantic.controller.network.paper import PaperMethod
 from frantic.controller.network.record import Record
@@ -40,7 +40,11 @@ def choose(
 ) -> tuple[Inventory, NarrowingOptions]:
     """The inventory and the options that a command's flags come to."""
     site = restricted(
-        read_inventory(path), flags.get("monitor") or (), flags["rate"], _load(flags["max_load"])
+        read_inventory(path),
+        flags.get("monitor") or (),
+        flags["rate"],
+        _load(flags["max_load"]),
+        flags["dscp"],
     )
     settings = defaults | _given(flags, _NARROWING)
     for flag, name, read in (
@@ -98,10 +102,15 @@ def announce(site: Inventory) -> None:
 
 
 @contextmanager
-def _connected(site: Inventory, options: NarrowingOptions, record: Record) -> Iterator[Network]:
+def _connected(
+    site: Inventory, options: NarrowingOptions, record: Record
+) -> Iterator[tuple[Network, Clues]]:
     announce(site)
     with Agents(site.access) as agents:
-        yield Network(site.topology, agents, options, blank=site.blank, record=record, stages=shown)
+        network = Network(
+            site.topology, agents, options, blank=site.blank, record=record, stages=shown
+        )
+        yield network, agents.clues
     if count := agents.stepped_packets:
         remark(f"Warning: an agent's clock stepped, and {count} packets were dropped for it.")
     if count := agents.detoured_packets:
@@ -129,11 +138,11 @@ def baseline(
             remark(f"{out} has {known.known.sum()} of these links; measuring only the others.")
     make_folder(out.parent)
     record = Record(site.topology, site.access.carrier.sizes)
-    with _connected(site, options, record) as network:
+    with _connected(site, options, record) as (network, clues):
         taken = network.take_baseline(known)
         cost = asdict(record.cost.baseline)
         with shown("Trying the longest probes"):
-            problems = list(check_network(network, taken, ~known.known))
+            problems = list(check_network(network, taken, ~known.known, clues))
     measured = int(taken.known.sum())
     if measured:  # An earlier baseline is worth more than an empty one.
         write_baseline(taken, out)
@@ -170,7 +179,7 @@ def diagnose(site: Inventory, options: NarrowingOptions, flags: Mapping[str, Any
             from frantic.experiments.runs.folder import REPORT, claim
 
             folder = stack.enter_context(claim(out, overwrite=flags["force"]))
-        with _connected(site, options, record) as network:
+        with _connected(site, options, record) as (network, _):
             if new:
                 remark(
                     f"Warning: {new} links are not in {path}, and are taken to be healthy as "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import shlex
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy.sparse import csgraph
 
 from frantic.controller.one_round.planning.planner import make_plan
 from frantic.controller.topology.model import Topology
+from frantic.controller.topology.placement import suggest_monitors
 from frantic.controller.topology.sources import builtin_files
 from frantic.errors import InputError
 
@@ -19,7 +21,8 @@ FACTS_FORMAT = 1
 _DIAMETER_NODES, _PLAN_LINKS = 2000, 10_000
 
 
-def gather(topology: Topology, k: int) -> dict[str, Any]:
+def gather(topology: Topology, k: int, max_hops: int | None) -> dict[str, Any]:
+    """With `max_hops`, it suggests monitors."""
     sizes = np.bincount(topology.components)
     largest = topology.components == sizes.argmax()
     links = int(largest[topology.ends[:, 0]].sum())
@@ -43,6 +46,8 @@ def gather(topology: Topology, k: int) -> dict[str, Any]:
         "notes": list(topology.notes),
         "k": k,
         "probes": probes,
+        "max_hops": max_hops,
+        "monitors": suggest_monitors(topology, max_hops) if max_hops and links else [],
     }
 
 
@@ -60,6 +65,9 @@ def in_words(facts: dict[str, Any]) -> list[str]:
     if known := [f"{count:,} {what}" for what, count in facts["known"].items() if count]:
         lines.append(f"Known: {', '.join(known)}")
     lines += [f"Note: {note}" for note in facts["notes"]]
+    if monitors := facts["monitors"]:
+        flags = shlex.join(word for monitor in monitors for word in ("--monitor", monitor))
+        lines.append(f"Walks of {facts['max_hops']} hops reach every link with: {flags}")
     probes = facts["probes"]
     if probes["frantic"] and probes["lean"]:
         winner = "FRANTIC" if probes["lean"] < probes["per_link"] else "one for each link"

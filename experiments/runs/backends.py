@@ -70,9 +70,10 @@ class Simulated:
             PacketNoise(noise.mean, noise.spikes, noise.spike_delay, noise.loss),
             scenario.seed,
             None if noise.model == "packet" else HopNoise(noise.hop_wait, noise.drift, jittery),
+            scenario.sizes,
         )
         rate = scenario.measurement.rate
-        self._pace = Pace(1 / rate if rate else 0.0, 0.0, scenario.max_load_mbit)
+        self._pace = Pace(1 / rate if rate else 0.0, 0.0, scenario.max_load_mbit, scenario.sizes)
         self._rng, self._clock_s = np.random.default_rng([scenario.seed, 5]), 0.0
         self._queues: dict[int, Trace] = {}
 
@@ -162,6 +163,8 @@ def paced(access: Access, scenario: Scenario) -> Access:
 def check_backend(scenario: Scenario, topology: Topology, *, pcap: bool) -> None:
     """Refuse what is bound to fail, before any time is spent on a plan."""
     if scenario.backend == "mininet":
+        if scenario.plan.carrier != "srv6":
+            raise InputError("Mininet's probes go by SRv6; try GRE with --backend sim")
         mininet_backend.check_size(topology)
     elif pcap:
         raise InputError("the simulator sends no packets, so there are none for --pcap to save")

@@ -73,7 +73,7 @@ def examination_for(
     if cap < (least := farthest_round_trip(topology, monitors)):
         raise InputError(
             f"the hop cap is too low for the farthest link: the least that works is --max-hops "
-            f"{least}. More monitors would lower that."
+            f"{least}. Or name more monitors: frantic topology --max-hops {cap} suggests some."
         )
     options = scenario.narrowing_options(monitors, cap)
     if name in _RIVALS:

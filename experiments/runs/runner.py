@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from frantic.controller.baseline.model import Baseline, bare_ends
 from frantic.controller.network.network import Method, Network
 from frantic.controller.network.paper import PaperMethod
 from frantic.controller.network.prober import Stages, silent
@@ -68,7 +69,7 @@ def run(
     if method is not None and not isinstance(method, PaperMethod):
         scenario = scenario.changed({"rival.method": name_of(function) if function else method})
     check_backend(scenario, network, pcap=pcap)
-    record = Record(network)
+    record = Record(network, scenario.sizes)
     if out is None:
         if pcap:
             raise InputError("saving packets needs a folder to save them in")
@@ -91,14 +92,15 @@ def _experiment(
     started, options = time.monotonic(), examination.options
     truth = choose_truth(scenario, topology, options.monitors)
     with start_backend(scenario, topology, examination, stages, pcap) as backend:
-        network = Network(topology, backend, options, record=record, stages=stages)
+        blank = Baseline.empty(bare_ends(topology), scenario.sizes)
+        network = Network(topology, backend, options, blank=blank, record=record, stages=stages)
         baseline = examination.take_baseline(network)
         backend.inject(truth)
         record.begin_diagnosis(baseline, options)
         with relayed(backend) if examination.foreign else nullcontext(backend) as prober:
             if examination.foreign:  # The scenario's seed chose the truth.
                 options = replace(options, seed=0)
-            network = Network(topology, prober, options, record=record, stages=stages)
+            network = Network(topology, prober, options, blank=blank, record=record, stages=stages)
             diagnosis = examination.method(network, baseline)
         queues = _during(record, backend.queues())
         warnings = (

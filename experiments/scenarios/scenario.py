@@ -28,6 +28,9 @@ from frantic.controller.plans.options import (
 from frantic.controller.topology.model import suggest
 from frantic.errors import InputError
 from frantic.experiments.scenarios.quantities import Duration, Name, Names, Range, Rate, Share, Size
+from frantic.probes.carriers.gre import GRE, Gre
+from frantic.probes.carriers.sizes import Sizes
+from frantic.probes.carriers.srv6 import SRV6
 from frantic.testbed.queues import TrafficKind
 from frantic.testbed.simulator import HopNoise, PacketNoise
 
@@ -55,6 +58,7 @@ class Planning(_Table):
     max_weight: int = PlanOptions.max_weight
     rho: float = PlanOptions.rho
     decompose: bool = False
+    carrier: Literal["srv6", "gre"] = "srv6"
 
 
 class Conditions(_Table):
@@ -230,6 +234,8 @@ class Scenario(_Table):
         plan = plan._defaulting(
             max_hops=ETHERNET_HOPS if plan.design == "adaptive" else PlanOptions.max_hops
         )
+        if plan.carrier == "gre":
+            plan = plan._defaulting(max_hops=Gre(()).max_hops)
         noise = self.noise._defaulting(model="hop" if lifelike else "packet")
         if noise.model != "packet":
             loss = 0.005 if noise.model == "hop" else 0.0
@@ -268,7 +274,11 @@ class Scenario(_Table):
         return self.rival.method if self.rival else self.plan.design
 
     def plan_options(self) -> dict[str, Any]:
-        return {**self.plan.model_dump(), "seed": self.seed}
+        return {**self.plan.model_dump(exclude={"carrier"}), "seed": self.seed}
+
+    @property
+    def sizes(self) -> Sizes:
+        return GRE if self.plan.carrier == "gre" else SRV6
 
     @property
     def max_load_mbit(self) -> float | None:

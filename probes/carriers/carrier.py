@@ -19,6 +19,9 @@ class Carrier(Protocol):
     """One network's way to steer a packet along a walk, of at most `max_hops`."""
 
     @property
+    def name(self) -> str: ...
+
+    @property
     def sizes(self) -> Sizes: ...
 
     @property

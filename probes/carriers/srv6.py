@@ -28,7 +28,8 @@ class Srv6:
     An arc in `sids` is crossed by that End.X SID of the node where it starts. `first_hops` are the
     arcs that leave a monitor with several links. With `csid_bits`, of a locator block and of one
     compressed SID, SIDs are packed together. Without an `mtu`, headers may be nested, which only
-    Linux follows.
+    Linux follows. If routers are `mixed`, a walk may leave by an address and come home by a SID,
+    which takes one more segment.
     """
 
     addresses: Sequence[str]
@@ -37,6 +38,8 @@ class Srv6:
     csid_bits: tuple[int, int] | None = None
     mtu: int | None = None
     max_segments_left: int = SEGMENTS_PER_HEADER - 1
+    mixed: bool = False
+    name = "srv6"
 
     @property
     def sizes(self) -> Sizes:
@@ -50,7 +53,7 @@ class Srv6:
         if self.mtu is None:
             return MAX_HOPS
         fitting = (self.mtu - SRV6.packet_bytes(1)) // SRV6.segment_bytes + 1
-        segments = min(fitting, self.max_segments_left + 1, SEGMENTS_PER_HEADER)
+        segments = min(fitting, self.max_segments_left + 1, SEGMENTS_PER_HEADER) - self.mixed
         return min(1 + (segments - 1) * self.sizes.segment_hops, HOP_LIMIT)
 
     def route(self, arcs: Sequence[int]) -> Route:
@@ -80,9 +83,14 @@ def check_compressible(sid: str, first: str, block_bits: int, csid_bits: int) ->
     block, rest = divmod(_number(sid), 1 << room)
     csid, argument = divmod(rest, 1 << max(room - csid_bits, 0))
     if block != _number(first) >> room or not csid or argument:
+        # Groups of 16 bits, up to the last that is not zero.
+        bits = 128 - ((_number(sid) & -_number(sid)).bit_length() - 1) // 16 * 16 - block_bits
+        cure = "set block_bits and csid_bits"
+        if argument and block == _number(first) >> room and bits <= 64:
+            cure = f"it has {bits} bits after its block, so set csid_bits = {bits}"
         raise InputError(
             f"{sid} is not the first SID's {block_bits}-bit block and then a compressed SID "
-            f"of {csid_bits} bits; set block_bits and csid_bits"
+            f"of {csid_bits} bits; {cure}"
         )
 
 

@@ -2,32 +2,23 @@
 
 from __future__ import annotations
 
-import logging
-import os
 import socket
 import struct
 from collections.abc import Sequence
 from functools import lru_cache
-from unittest import mock
 
 from frantic.errors import InputError
+from frantic.probes.carriers.layers import UDP, IPv6, IPv6ExtHdrSegmentRouting, Raw
 from frantic.probes.carriers.srv6 import HOP_LIMIT, MAX_HOPS, SEGMENTS_PER_HEADER, SRV6
 
-# On import, Scapy warns of a missing default route, which no node here has or needs. It also
-# writes pickles under the home folder, unless the place for them cannot exist.
-logging.getLogger("scapy.runtime").setLevel(logging.ERROR)
-_NOWHERE = f"{os.devnull}/nowhere"
-with mock.patch.dict(os.environ, XDG_CACHE_HOME=_NOWHERE, XDG_CONFIG_HOME=_NOWHERE):
-    from scapy.layers.inet import UDP
-    from scapy.layers.inet6 import IPv6, IPv6ExtHdrSegmentRouting
-    from scapy.packet import Raw
-
+FAMILY = socket.AF_INET6
 _IPV6_BYTES, _PAYLOAD_LENGTH, _ADDRESSES = 40, slice(4, 6), slice(8, 40)
 _TAG = struct.Struct("!QQ")
-_ONES = (1 << 64) - 1
+_ONES, _FLOW_LABELS = (1 << 64) - 1, (1 << 20) - 1
+TAG_BYTES = _TAG.size
 
 
-def build(segments: Sequence[str], port: int) -> bytes:
+def build(segments: Sequence[str], port: int, dscp: int = 0) -> bytes:
     """A packet that visits `segments` in order, and ends at UDP `port` of the last one.
 
     A longer walk than one header holds is nested: the kernel unwraps a header at its last
@@ -39,7 +30,7 @@ def build(segments: Sequence[str], port: int) -> bytes:
     data, carries = _datagram(segments[-1], port), socket.IPPROTO_UDP
     for start in reversed(range(0, len(packed), SEGMENTS_PER_HEADER)):
         stretch = packed[start : start + SEGMENTS_PER_HEADER]
-        header = bytearray(_header(len(stretch), carries))
+        header = bytearray(_header(len(stretch), carries, dscp))
         header[_PAYLOAD_LENGTH] = (len(header) - _IPV6_BYTES + len(data)).to_bytes(2)
         header[_ADDRESSES] = packed[-1] + stretch[0]
         header[SRV6.header_bytes :] = b"".join(reversed(stretch))
@@ -55,13 +46,13 @@ def _packed(address: str) -> bytes:
 
 
 @lru_cache(maxsize=2 * SEGMENTS_PER_HEADER)
-def _header(segments: int, carries: int) -> bytes:
+def _header(segments: int, carries: int, dscp: int) -> bytes:
     """Scapy takes milliseconds for a header, so it makes one of each shape, to be filled in."""
     last = segments - 1
     routing = IPv6ExtHdrSegmentRouting(
         nh=carries, addresses=["::"] * segments, segleft=last, lastentry=last
     )
-    return bytes(IPv6(src="::", dst="::", hlim=HOP_LIMIT) / routing)
+    return bytes(IPv6(src="::", dst="::", tc=dscp << 2, hlim=HOP_LIMIT) / routing)
 
 
 @lru_cache(maxsize=1024)
@@ -79,8 +70,12 @@ def routers_passed(segments: Sequence[str], hop_limit: int | None) -> int | None
 
 
 def with_tag(packet: bytes, tag: int) -> bytes:
-    """The same packet, numbered. A probe is built once, however often it is sent."""
-    return packet[: -_TAG.size] + _payload(tag)
+    """The same packet, numbered. A probe is built once, however often it is sent.
+
+    The flow label follows the number, so that packets meet every member of a bundle.
+    """
+    first_word = int.from_bytes(packet[:4]) | 1 + tag % _FLOW_LABELS
+    return first_word.to_bytes(4) + packet[4 : -_TAG.size] + _payload(tag)
 
 
 def read_tag(payload: bytes) -> int | None:

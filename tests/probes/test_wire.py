@@ -77,7 +77,7 @@ def test_a_packet_that_was_on_its_way_when_the_clock_stepped_is_sent_again(monke
         def send(self, packet, first_hop):
             self.sent, step_ns = self.sent + 1, 10**9 * (not self.sent)
             clock["offset_ns"] += step_ns
-            self.back = [(packet[-16:], 2_000_000 + step_ns)]
+            self.back = [(packet[-16:], 2_000_000 + step_ns, 254)]
             return 0
 
         def receive(self):

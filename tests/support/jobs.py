@@ -6,6 +6,7 @@ Each is forked from this process, since importing takes half a minute under soft
 import importlib
 import json
 import os
+import shlex
 import subprocess
 import sys
 import tempfile
@@ -27,13 +28,13 @@ def become(job, folder):
         os.setgid(ORDINARY_USER)
         os.setuid(ORDINARY_USER)
     Path("uid").write_text(str(os.geteuid()))
-    sys.argv = ["frantic", *job["arguments"].split()]
+    sys.argv = ["frantic", *shlex.split(job["arguments"])]
     importlib.import_module("frantic.experiments.cli.app").main()
 
 
 def perform(job):
     """A job may have a `script` for the shell to run first."""
-    prepared = subprocess.run(["bash", "-c", job.get("script", "")], check=False, timeout=300)
+    prepared = subprocess.run(["bash", "-c", job.get("script", "")], check=False, timeout=900)
     if prepared.returncode:
         return {"status": None, "out": "", "err": "its script failed"}
     with tempfile.TemporaryDirectory() as folder:
@@ -68,5 +69,6 @@ if __name__ == "__main__":
     for name, job in json.loads((shared / "jobs.json").read_text()).items():
         started = time.monotonic()
         done[name] = perform(job)
+        (shared / f"{name}.out").write_text(done[name]["out"])
         print(f"{name}: {time.monotonic() - started:.0f} s", flush=True)
     (shared / "done.json").write_text(json.dumps(done))

@@ -1,18 +1,29 @@
-"""Run a command under Debian's kernel in QEMU, on a throw-away view of this machine's files."""
+"""Run a command under the distribution's kernel in QEMU, on a throw-away view of this machine's files."""
 
+import json
 import lzma
-import os
 import re
 import shlex
 import shutil
 import subprocess
 import sys
 import tempfile
+import zlib
 from pathlib import Path
 
-CACHE = Path(tempfile.gettempdir(), f"frantic-test-kernel-6.12-{os.getuid()}")
+from support import jobs
+from support.packages import cache, unpack
+
 MODULES = (
-    "virtio_pci 9pnet_virtio 9p overlay veth tun sch_netem sch_tbf sch_ingress cls_u32 act_mirred"
+    "virtio_pci 9pnet_virtio 9p overlay veth tun sch_netem sch_tbf sch_ingress cls_u32 act_mirred "
+    "ip_gre crc32c_generic nf_tables dummy"
+)
+# End.X has had compressed SIDs since 6.6, so a system's own first kernel may be too old.
+KERNELS = (
+    "linux-image-6.12-amd64",
+    "linux-image-amd64",
+    "linux-image-generic-hwe-22.04",
+    "linux-image-generic",
 )
 
 # The host's files are read-only; what the guest changes goes to an overlay in its memory.
@@ -43,25 +54,35 @@ def _output(*command, **options):
     return subprocess.run(command, capture_output=True, text=True, check=True, **options).stdout
 
 
+def _kernel_packages():
+    """Debian's has its modules with it, and Ubuntu's in two more packages."""
+    subprocess.run(["apt-get", "update", "-qq"], check=False, capture_output=True)
+    for kernel in KERNELS:
+        said = subprocess.run(
+            ["apt-cache", "depends", kernel], capture_output=True, text=True, check=False
+        ).stdout
+        if packages := re.findall(r"Depends: (linux-(?:image|modules-extra)-\d\S+)", said):
+            return packages + [
+                p.replace("image", "modules") for p in packages if re.match(".*image.*generic", p)
+            ]
+    raise AssertionError(f"apt offers none of {KERNELS}")
+
+
 def _fetch_kernel(into):
-    """Unpack Debian's kernel package without installing it, and keep the parts that we need."""
+    """Unpack the kernel's packages without installing them, and keep the parts that we need."""
     with tempfile.TemporaryDirectory() as scratch:
-        subprocess.run(["apt-get", "update", "-qq"], check=False, capture_output=True)
-        # End.X has had compressed SIDs since 6.6. Debian 12 offers 6.12 beside its own 6.1.
-        newer = _output("apt-cache", "search", "--names-only", r"^linux-image-6\.12-amd64$")
-        depends = _output("apt-cache", "depends", f"linux-image{'-6.12' if newer else ''}-amd64")
-        package = re.search(r"Depends: (linux-image-\S+)", depends)[1]
-        _output("apt-get", "download", package, cwd=scratch)
         root = Path(scratch, "root")
-        _output("dpkg-deb", "-x", next(Path(scratch).glob("*.deb")), root)
+        unpack(root, *_kernel_packages())
         if not (root / "lib").exists():
             (root / "lib").symlink_to("usr/lib")
         version = next((root / "lib/modules").iterdir()).name
         _output("depmod", "-b", root, version)
         wanted = _output("modprobe", "-d", root, "-S", version, "-aD", *MODULES.split())
-        (into / "modules").mkdir()
+        (into / "modules").mkdir(parents=True, exist_ok=True)
         for place, name in enumerate(dict.fromkeys(re.findall(r"insmod (\S+)", wanted))):
             data = Path(name).read_bytes()
+            if name.endswith(".zst"):
+                data = subprocess.run(["zstd", "-dc", name], capture_output=True, check=True).stdout
             module = lzma.decompress(data) if name.endswith(".xz") else data
             (into / f"modules/{place:02}.ko").write_bytes(module)
         shutil.copy(root / f"boot/vmlinuz-{version}", into / "vmlinuz")
@@ -69,16 +90,16 @@ def _fetch_kernel(into):
 
 def run_in_guest(command, shared, timeout_s):
     """`shared` is /shared in the guest, and the only place where its writes last."""
-    if not (CACHE / "vmlinuz").exists() or CACHE.stat().st_uid != os.getuid():
-        shutil.rmtree(CACHE, ignore_errors=True)
-        CACHE.mkdir(mode=0o700)
-        _fetch_kernel(CACHE)
+    with cache() as folder:
+        kernel = folder / f"kernel-{zlib.crc32(MODULES.encode())}"
+        if not (kernel / "vmlinuz").exists():
+            _fetch_kernel(kernel)
     # An ordinary user in the guest must be able to reach Python and the checkout.
     needed = [Path(path).resolve() for path in (sys.prefix, sys.base_prefix, __file__)]
     folders = sorted({str(folder) for path in needed for folder in path.parents})
     with tempfile.TemporaryDirectory() as scratch:
         root = Path(scratch, "root")
-        shutil.copytree(CACHE / "modules", root / "modules")
+        shutil.copytree(kernel / "modules", root / "modules")
         shutil.copy(shutil.which("busybox"), root / "busybox")
         (root / "job").write_text(
             JOB.format(folders=shlex.join(folders), command=shlex.join(command))
@@ -97,7 +118,7 @@ def run_in_guest(command, shared, timeout_s):
             "-nic": "none",
             "-display": "none",
             "-serial": "stdio",
-            "-kernel": CACHE / "vmlinuz",
+            "-kernel": kernel / "vmlinuz",
             "-initrd": f"{scratch}/initrd",
             "-append": "console=ttyS0 quiet panic=-1 mitigations=off",
         }
@@ -110,3 +131,13 @@ def run_in_guest(command, shared, timeout_s):
             stdin=subprocess.DEVNULL,
             timeout=timeout_s,
         )
+
+
+def run_jobs(work, folder, timeout_s):
+    """As `support.jobs` does, in the guest. {folder} stands for that folder as the guest sees it."""
+    (folder / "jobs.json").write_text(json.dumps(work).replace("{folder}", "/shared"))
+    console = run_in_guest(jobs.command("/shared"), folder, timeout_s)
+    logs = [log.read_text() for log in folder.glob("guest.log")]
+    assert (folder / "done.json").exists(), (console, logs)
+    print(*logs)
+    return json.loads((folder / "done.json").read_text())

@@ -62,7 +62,7 @@ class VirtualSite:
 
 def lab_script(links=LINKS):
     """Shell commands that build the network from namespaces, as a user would."""
-    nodes = sorted(set("".join(links)))
+    nodes = sorted({node for ends in links for node in ends})
     lines = ["set -e", "mkdir -p /run/netns"]
     for node in nodes:
         lines += [f"ip netns add {node}", f"ip -n {node} link set lo up"]

@@ -1,14 +1,18 @@
-"""The product on a kernel with netem and End.X SIDs: this one, or else Debian's in QEMU."""
+"""The product on a kernel with netem, End.X SIDs and GRE: this one, or else one in QEMU."""
 
 import json
+import os
 import re
+import shlex
 import subprocess
 import sys
 
 import pytest
 
+from frantic.controller.operations.inventory import read_inventory
 from frantic.testbed.sandbox import sandboxed
 from support import jobs, qemu
+from support.packages import frr
 from support.sites import address, inventory_text, lab_script
 
 pytestmark = pytest.mark.netem
@@ -48,6 +52,10 @@ def compressed_sid(link, end):
     return f"fcbb:bb00:{SQUARE[link][end]}0{link}::"
 
 
+AGENT = ["ip", "netns", "exec", "{node}", sys.executable, "-P", "-m", "frantic.probes.agent"]
+NODES = f"--exec 'ip netns exec {{node}}' --timeout 120 --agent {shlex.quote(shlex.join(AGENT))}"
+
+
 def sid_lab():
     lines = [lab_script(SQUARE)]
     for link, ends in enumerate(SQUARE):
@@ -70,6 +78,7 @@ SITE = "{folder}/%s.toml --resolution 20 --passes 8 --json --baseline {folder}/%
 BASELINE = "baseline {folder}/%s.toml --resolution 20 --json --out {folder}/%s.json"
 JOBS |= {
     "plain baseline": {"script": sid_lab(), "arguments": BASELINE % ("plain", "plain")},
+    "sids": {"arguments": f"discover a b c d e {NODES} --monitor a --out {{folder}}/sids.toml"},
     "compressed baseline": {"arguments": BASELINE % ("compressed", "compressed")},
     "plain": {
         "script": "ip netns exec c tc qdisc add dev l2 root netem delay 80ms",
@@ -79,10 +88,47 @@ JOBS |= {
 }
 
 
+def gre_jobs():
+    """The example lab on IPv4, with its filter. Link 1 is slow, 4 lossy, and 3 cut."""
+    lab, out = f"set -e; {frr()}", "--json --monitor %s --out {folder}/%s.toml"
+    by_ospf = "--database {folder}/ospf.json --agent " + shlex.quote(
+        shlex.join(AGENT).replace("{node}", "r1")
+    )
+    return {
+        "gre unready": {
+            "script": lab + "modprobe ip_gre 2>/dev/null || true; build",
+            "arguments": f"discover r1 r2 r3 {NODES} --carrier gre " + out % ("r1", "unready"),
+        },
+        "gre nodes": {
+            "script": lab + "allow_gre; route_by ospf",
+            "arguments": f"discover r1 r2 r3 r4 r5 r6 {NODES} --carrier gre " + out % ("r1", "gre"),
+        },
+        "gre database": {
+            "script": lab + "vty r1 -c 'show ip ospf database router json' >{folder}/ospf.json",
+            "arguments": f"discover {by_ospf} " + out % ("10.255.0.1", "ospf"),
+        },
+        "gre baseline": {"arguments": BASELINE % ("gre", "gre")},
+        "gre": {
+            "script": lab
+            + """ip netns exec r2 tc qdisc add dev l1 root netem delay 100ms
+            ip netns exec r6 tc qdisc add dev l4 root netem loss 50%
+            ip -n r4 link set l3 down
+            for _ in $(seq 90); do ip -n r5 route get 10.0.2.2 | grep -q 'dev l6' && break; sleep 1; done
+            # OSPF carries packets to the cut link's own address.
+            ip -n r4 address add 10.0.3.1/32 dev lo; vty r4 -c configure -c 'interface lo' -c 'ip ospf area 0'
+            ip -n r5 link set l3 down
+            for _ in $(seq 90); do ip netns exec r5 ping -c1 -W1 10.0.3.1 >/dev/null && exit; sleep 1; done
+            exit 1""",
+            "arguments": "diagnose --min-loss 30% " + SITE % ("gre", "gre"),
+        },
+    }
+
+
 def kernel_serves():
     sid = END_X.format(sid="fcbb:bb00:1::", bits=48, via="fd00::1", flavour=COMPRESSED, link="o")
     script = (
         f"PATH=$PATH:/usr/sbin; ip link set lo up && tc qdisc add dev lo root netem && ip {sid}"
+        " && ip link add probe type gre remote 192.0.2.1"
     )
     return not subprocess.run(
         sandboxed(["sh", "-c", script]), check=False, capture_output=True
@@ -91,25 +137,23 @@ def kernel_serves():
 
 @pytest.fixture(scope="module")
 def done(public_folder):
-    direct = kernel_serves()
-    folder = str(public_folder) if direct else "/shared"
-    agents = {"a": ["ip", "netns", "exec", "a", sys.executable, "-P", "-m", "frantic.probes.agent"]}
+    agents = {"a": [word.replace("{node}", "a") for word in AGENT]}
     files = {
         "scenario.toml": SCENARIO,
         "plain.toml": inventory_text(agents, SQUARE, sids=plain_sid, max_segments_left=11),
         "compressed.toml": inventory_text(
             agents, SQUARE, sids=compressed_sid, compressed=True, max_segments_left=3
         ),
-        "jobs.json": json.dumps(JOBS).replace("{folder}", folder),
     }
     for name, text in files.items():
         (public_folder / name).write_text(text)
-    if direct:
-        subprocess.run(jobs.command(folder), check=True, timeout=600)
-    else:
-        console = qemu.run_in_guest(jobs.command(folder), public_folder, timeout_s=900)
-        logs = [log.read_text() for log in public_folder.glob("guest.log")]
-        assert (public_folder / "done.json").exists(), (console, logs)
+    work = JOBS | gre_jobs()
+    if os.geteuid() or not kernel_serves():  # FRR needs real root.
+        return qemu.run_jobs(work, public_folder, timeout_s=1500)
+    (public_folder / "jobs.json").write_text(
+        json.dumps(work).replace("{folder}", str(public_folder))
+    )
+    subprocess.run(jobs.command(public_folder), check=True, timeout=900)
     return json.loads((public_folder / "done.json").read_text())
 
 
@@ -160,3 +204,31 @@ def test_the_shell_finds_a_delay_set_by_hand_and_not_one_that_was_cleared(done):
     assert [(link, float(ms)) for link, ms in rows] == [("1", pytest.approx(40, abs=5))], done[
         "shell"
     ]
+
+
+def test_discovery_reads_end_x_sids_from_the_nodes(done, public_folder):
+    assert done["sids"]["status"] == 0, done["sids"]
+    ends = read_inventory(public_folder / "sids.toml").ends
+    assert {sid for _, _, sid in ends} == {plain_sid(i, end) for i in range(5) for end in (0, 1)}
+
+
+def test_gre_that_is_not_allowed_yet_gets_its_cures(done):
+    cures = [each["cure"] for each in json.loads(done["gre unready"]["out"])["obstacles"]]
+    assert (sum("gre0 up" in c for c in cures), sum("accept_local" in c for c in cures)) == (3, 1)
+
+
+def test_ospfs_database_gives_the_same_links_as_the_nodes_do(done, public_folder):
+    assert done["gre database"]["status"] == done["gre nodes"]["status"] == 0, done
+    asked, told = (read_inventory(public_folder / f"{name}.toml").ends for name in ("gre", "ospf"))
+    assert len(asked) == 14
+    assert {(f"10.255.0.{node[1]}", address, "") for node, address, _ in asked} == set(told)
+
+
+def test_gre_names_a_slow_link_a_lossy_one_and_one_that_ospf_routes_around(done):
+    assert done["gre baseline"]["status"] == done["gre"]["status"] == 0, done
+    diagnosis = json.loads(done["gre"]["out"])
+    named = [
+        [fault["link"] for fault in diagnosis[kind]] for kind in ("estimates", "lossy", "down")
+    ]
+    assert named == [[1], [4], [3]]
+    assert diagnosis["cost"]["longest_walk"] <= 62

@@ -17,9 +17,7 @@ from frantic.controller.narrowing.proof.faults import Delay, Fault, Loss
 from frantic.controller.narrowing.proof.limits import limits_reached, with_limits
 from frantic.controller.narrowing.proof.routers import attribute
 from frantic.controller.narrowing.proof.standing import Standing
-from frantic.controller.topology.graph import Graph
-from frantic.controller.topology.model import Topology
-from frantic.controller.walks.routes import Routes
+from frantic.controller.topology.placement import advice
 
 
 def judge(state: Standing) -> Diagnosis:
@@ -129,23 +127,7 @@ def _doubts(state: Standing, cleared: Bools, unsettled: Bools, unseen: Bools) ->
         yield f"{_named(state, unmeasured)} no baseline; take it again when they return probes."
     if (far := unseen & ~unmeasured).any():
         yield _named(state, far, "is", "are")
-        yield out_of_reach(topology, far, model.options.max_hops)
-
-
-def out_of_reach(topology: Topology, links: Bools, cap: int) -> str:
-    """Say that the links are too far, and where a monitor would reach most of them."""
-    graph = Graph.of(topology)
-    ends, ones = np.unique(graph.ends[links]), np.ones(len(links))
-    tried = ends[:: -(-len(ends) // 20)]
-    reached = [
-        int((Routes(graph, tried[[place]], ones).spare_hops(cap)[links] >= 2).sum())
-        for place in range(len(tried))
-    ]
-    best = topology.describe(topology.nodes[tried[np.argmax(reached)]])
-    return (
-        f"out of reach of a walk of {cap} hops. A monitor at {best} would reach {max(reached)} of "
-        f"{links.sum()}."
-    )
+        yield advice(topology, model.options.monitors, model.options.max_hops)
 
 
 def _named(state: Standing, links: Bools, one: str = "has", many: str = "have") -> str:

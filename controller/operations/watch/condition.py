@@ -120,7 +120,8 @@ class Condition:
             assert loss
             trips, size_bytes = evidence.cells.crossings / 2, evidence.cells.size_bytes
             chance = (1 - survival(loss, loss.share.value, trips, size_bytes)) * _WELL_BELOW
-            symptom = clearing.lost
+            # A very light loss comes on top of as much that every walk has.
+            symptom, chance = clearing.lost, chance + np.minimum(clearing.lost.chance, chance)
         bets = clearing.bets(symptom, chance.clip(max=_MOST_SPOILT), cells)
         return np.asarray(bets[:, link] + self.recovery)
 

@@ -162,7 +162,9 @@ class Watch:
         old = self.view.state
         state = refresh.refreshed(network, old)
         before = network.packets_sent
-        for problem in check_network(network, state.baseline, ~old.baseline.known):
+        for problem in check_network(
+            network, state.baseline, ~old.baseline.known, self._roll.agents.clues
+        ):
             yield Event("baseline", problem.message)
         self._set(state=replace(state, packets=state.packets + network.packets_sent - before))
         self._measured_from = network.monitors

@@ -25,6 +25,8 @@ _TOURS, _COVERS = 0.5, 2
 _WANTED, _LEAST = 8, 2 * _COVERS
 # A link's own packets: the most in a patrol, for a known fault, and for one that may be over.
 _MOST_OWN, _FOLLOWING, _RECOVERING = 24, 24, 64
+# A loss that takes less than this share of packets is followed with four times as many.
+_RARE = 0.015
 # With this much blame a link is a suspect, and gets pairs of probes. So many are followed at once.
 SUSPECT_NATS, _SUSPECTS = 7.0, 3
 
@@ -82,8 +84,9 @@ def _following(way: Approach, fault: Fault, pairs: int) -> Iterator[Request]:
         yield way.pair("measure", link, 1, pairs // 3)
     elif loss := fault.loss:
         telling = min(math.ceil(0.7 / loss.share.value), most)
+        rare = loss.share.value * most < _RARE
         for weight in (telling, most):
-            yield way.pair("measure", link, weight, pairs // 2)
+            yield way.pair("measure", link, weight, 2 * pairs if rare else pairs // 2)
 
 
 def suspects(blame: Floats, least: float = SUSPECT_NATS) -> list[int]:

@@ -17,6 +17,7 @@ from frantic.controller.plans.measurements import Measurements
 from frantic.controller.plans.options import NarrowingOptions
 from frantic.experiments import run
 from frantic.experiments.scenarios.scenario import Scenario
+from frantic.probes.carriers.srv6 import SRV6
 
 TRIALS, ALPHA = 1500, 0.1
 TARGET = Target(loss=0.02, duty=0.1, nats=-math.log(ALPHA))
@@ -26,7 +27,7 @@ STAR = load_topology(f"star:{TRIALS}")
 def evidence_of_nothing():
     """Each link of a star is one trial. A healthy round trip takes 2 ms."""
     arrays = {name: np.full(TRIALS, 2.0 * (name == "round_trip_ms")) for name in ARRAYS}
-    baseline = Baseline(bare_ends(STAR), **arrays)
+    baseline = Baseline(bare_ends(STAR), **arrays, sizes=SRV6)
     return Evidence.start(Model(STAR, baseline, NarrowingOptions(monitors=("0",))))
 
 

@@ -1,9 +1,11 @@
+import re
 from pathlib import Path
 
 import pytest
 
 from frantic.controller import InputError
 from frantic.controller.operations.inventory import read_inventory
+from frantic.probes.carriers import srv6_packet
 from support.sites import inventory_text
 
 AGENTS = {"a": ["touch", "ran"]}
@@ -53,6 +55,10 @@ def test_the_hop_cap_follows_from_the_mtu_segments_left_and_hop_limit(settings, 
         ("fd00:2::1", "ff02::1", "cannot be a segment"),
         ("fd00:2::1", "fd00:1::1", "used twice"),
         ("fd00:2::1", "", "give its SID or both addresses"),
+        ("fd00:2::1", "10.0.0.1", "entry 2.* mixes IPv4 and IPv6"),
+        ("fd00:2::", "10.0.0.", "entry 2.* is IPv4, and the first link IPv6"),
+        ("ends =", 'labels = { link = "x" }\nends =', "uses 'link'"),
+        ("ends =", 'labels = { "a b" = "x" }\nends =', "no label's name"),
         ('node = "a"', 'node = "z"', "at the end of no link"),
         ('"c"', '"b"', "two different nodes"),
         ('"ran"', "3", "must be a list of arguments"),
@@ -62,3 +68,26 @@ def test_the_hop_cap_follows_from_the_mtu_segments_left_and_hop_limit(settings, 
 def test_a_bad_inventory_is_refused_with_its_cause(old, new, complaint):
     with pytest.raises(InputError, match=complaint):
         read(GOOD.replace(old, new))
+
+
+def test_ipv4_addresses_mean_gre():
+    site = read(re.sub(r"fd00:(.)::", r"10.0.\1.", GOOD))
+    assert (site.access.carrier.name, site.max_hops) == ("gre", 62)
+
+
+def test_a_walk_that_leaves_by_an_address_and_comes_home_by_a_sid_fits_the_mtu():
+    text = inventory_text(
+        AGENTS, ["ab", "bc", "ca"], sids=lambda link, end: sid(link, end) * (link == 2)
+    )
+    site = read(text)
+    arcs = [0, *[2, 3] * ((site.max_hops - 3) // 2), 2, 4]
+    assert len(srv6_packet.build(site.access.carrier.route(arcs).segments, 9)) <= 1500
+    assert site.max_hops == 88
+
+
+def test_usids_of_32_bits_are_told_what_to_set():
+    def usid(link, end):
+        return f"fcbb:bb00:{link + end + 1}:{end + 1}::"
+
+    with pytest.raises(InputError, match="set csid_bits = 32"):
+        read(inventory_text(AGENTS, ["ab", "bc"], sids=usid, compressed=True))

@@ -50,7 +50,7 @@ def test_the_rate_limit_is_stated_and_kept():
 def test_several_monitors_work_together_and_one_alone_is_told_where_another_would_help():
     line = ["ab", "bc", "cd", "de", "ef"]
     VirtualSite(line, max_segments_left=5)
-    assert "A monitor at d would reach 2 of 2" in frantic(*BASELINE, status=3).stdout
+    assert "as well, every link would be in reach" in frantic(*BASELINE, status=3).stdout
     site = VirtualSite(line, monitors="af", max_segments_left=5)
     frantic(*BASELINE)
     site.set({4: {"ms": 30}})

@@ -39,7 +39,7 @@ def checksum_holds(source, destination, datagram):
 
 def test_a_two_hop_probe_has_exactly_the_bytes_of_rfc_8754():
     expected = bytes.fromhex(
-        "6000 0000 0040 2b ff"  # IPv6, 64 bytes follow, a routing header, hop limit 255
+        "6000 0008 0040 2b ff"  # IPv6, a flow label, 64 bytes follow, a routing header, 255 hops
         "fd00 0000 0000 0000 0000 0000 0000 0001"  # source
         "fd00 0000 0000 0000 0000 0000 0000 0002"  # destination: the first segment
         "11 04 04 01 01 00 0000"  # UDP next, length, type 4, segments left, last entry, flags, tag

@@ -1,0 +1,117 @@
+"""The command discover."""
+
+from __future__ import annotations
+
+import shutil
+from collections.abc import Mapping, Sequence
+from ipaddress import ip_network
+from pathlib import Path
+from typing import Any
+
+from frantic.controller.operations.discovery.discover import (
+    Discovery,
+    Wishes,
+    from_database,
+    from_nodes,
+)
+from frantic.controller.operations.discovery.nodes import Remote, Subnet, split
+from frantic.controller.operations.discovery.update import read_settings
+from frantic.controller.operations.inventory import write_inventory
+from frantic.controller.text.files import make_folder
+from frantic.controller.topology.sources import load_topology
+from frantic.errors import InputError
+from frantic.experiments.cli.commands import NOT_OK
+from frantic.experiments.cli.terminal import one_line, print_json, say
+
+
+def discover(out: Path, flags: Mapping[str, Any]) -> int:
+    remote = Remote(flags["words"], flags["timeout"]) if flags["words"] else None
+    limit = flags["max_segments_left"]
+    wishes = Wishes(
+        flags["monitor"] or (),
+        split(flags["agent"], "--agent") if flags["agent"] else (),
+        {"max_segments_left": limit} if limit else {},
+        flags["carrier"],
+        _prefixes(flags["include"] or (), "--include"),
+        _prefixes(flags["exclude"] or (), "--exclude"),
+        flags["prune"],
+    )
+    old = {} if flags["force"] else _earlier(out)
+    if flags["database"] and flags["nodes"]:
+        raise InputError("give nodes or a --database, and not both")
+    if flags["database"]:
+        found = from_database(flags["database"], remote, old, wishes)
+    elif remote and (names := _names(flags["nodes"] or (), flags["topology_format"], old)):
+        found = from_nodes(remote, names, old, wishes)
+    else:
+        raise InputError(
+            "give the nodes and a way to run a command on one, as in frantic discover a b c --exec "
+            "'ip netns exec {node}'; or else a --database"
+        )
+    if found.settings != old:
+        make_folder(out.parent)
+        if old and b"#" in out.read_bytes():
+            shutil.copy(out, kept := f"{out}.old")
+            found.notes.append(
+                f"Comments are not carried over, so the file as it was is in {kept}."
+            )
+        write_inventory(found.settings, out)
+    _show(found, out, as_json=flags["as_json"], is_new=not old)
+    return NOT_OK if found.obstacles else 0
+
+
+def _prefixes(texts: Sequence[str], flag: str) -> list[Subnet]:
+    try:
+        return [ip_network(text, strict=False) for text in texts]
+    except ValueError as error:
+        raise InputError(f"{flag} takes a prefix such as 172.20.20.0/24: {error}") from None
+
+
+def _earlier(out: Path) -> dict[str, Any]:
+    if out.is_dir():
+        raise InputError(f"{out} is a folder; give --out the name of a file")
+    if not (out.is_file() and out.stat().st_size):
+        return {}
+    try:
+        return read_settings(out)
+    except InputError as error:
+        raise InputError(f"{error}. Choose another --out, or add --force.") from None
+
+
+def _names(given: Sequence[str], form: str | None, old: Mapping[str, Any]) -> list[str]:
+    """With none given, those of the inventory. A folder does not hide a node of its name."""
+    names = [] if given else [str(end) for link in old.get("link", ()) for end in link["ends"]]
+    for word in given:
+        if Path(word).is_file() and (len(given) == 1 or Path(word).suffix):
+            topology = load_topology(word, form)
+            names += map(topology.label, topology.nodes)
+        elif "/" in word or (len(given) == 1 and "." in word):
+            raise InputError(f"there is no topology file {word}")
+        else:
+            names.append(word)
+    return list(dict.fromkeys(names))
+
+
+def _show(found: Discovery, out: Path, *, as_json: bool, is_new: bool) -> None:
+    links, monitors = found.settings["link"], [entry["node"] for entry in found.settings["monitor"]]
+    if as_json:
+        changes, obstacles = (
+            [each._asdict() for each in some] for some in (found.changes, found.obstacles)
+        )
+        counts = {"format": 1, "links": len(links), "monitors": monitors}
+        print_json(counts | {"changes": changes, "notes": found.notes, "obstacles": obstacles})
+        return
+    changed = [change.message for change in found.changes] or ["No link has changed."]
+    for line in found.notes + ([] if is_new else changed):
+        say(one_line(line))
+    for node, cause, cure in found.obstacles:
+        say(one_line(f"{node}: {cause}." if node else f"{cause}."))
+        if cure:
+            say(f"    {cure}")
+    nodes = len({end for link in links for end in link["ends"]})
+    say(
+        one_line(
+            f"{out} has {len(links):,} links of {nodes:,} nodes, probed from {', '.join(map(str, monitors))}."
+        ),
+        "bold",
+    )
