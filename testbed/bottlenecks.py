@@ -1,4 +1,4 @@
-"""Real queues: a token bucket on an arc, and iperf3 traffic that crosses that arc alone."""
+"""Real queues: a token bucket on an arc, and traffic that crosses that arc alone."""
 
 from __future__ import annotations
 
@@ -28,6 +28,8 @@ _FILL_TIMEOUT_S = 90.0
 _UDP_LOAD, _UDP_BYTES = 0.7, 1400
 # Short transfers last about this long, with a pause between them.
 _BURST_S, _PAUSES_S = 0.45, (0.1, 0.5)
+# The least socket buffer for those, and the most that Linux allows by default.
+_WINDOWS = (64 << 10, 200 << 10)
 
 log = logging.getLogger(__name__)
 
@@ -94,7 +96,10 @@ class RunningBottleneck:
         back = f"route replace {prefix}/64 via {addressing.arrival_address(arc ^ 1)}"
         head.namespace.run("ip", [back])
 
-        iperf, sink = tool("iperf3"), addressing.arrival_address(arc)
+        sink = addressing.arrival_address(arc)
+        if self.settings.traffic == "udp":
+            return _start(source, _udp_command(self.settings, sink), self._complaints, undo)
+        iperf = tool("iperf3")
         _start(head.namespace, [iperf, "--server", "--bind", sink], subprocess.DEVNULL, undo)
         pauses_s = _PAUSES_S if self.settings.traffic == "bursts" else (0, 0)
         loop = [
@@ -105,17 +110,21 @@ class RunningBottleneck:
         return _start(source, [*loop, *client], self._complaints, undo)
 
 
+def _udp_command(settings: Bottleneck, sink: str) -> list[str]:
+    """A steady stream builds no queue or a full one, so it comes in bursts that nearly fill it."""
+    burst = max(2, int(0.8 * settings.buffer_bytes / _UDP_BYTES))
+    period_s = 8 * burst * _UDP_BYTES / (_UDP_LOAD * settings.rate_mbit * 1e6)
+    program = python_module(sys.executable, "frantic.testbed.udp_source")
+    return [*program, sink, *map(str, (_UDP_BYTES, burst, period_s))]
+
+
 def _iperf_options(settings: Bottleneck) -> list[str]:
     bits = settings.rate_mbit * 1e6
-    if settings.traffic == "udp":
-        # A steady stream builds no queue or a full one, so it comes in bursts that nearly fill it.
-        burst = min(max(2, int(0.8 * settings.buffer_bytes / _UDP_BYTES)), 1000)
-        pattern = f"{_UDP_LOAD * bits:.0f}/{burst}"
-        return f"--udp --length {_UDP_BYTES} --bitrate {pattern} --time 600".split()
     amount = "--time 600"
     if settings.traffic == "bursts":
         # iperf3 hangs up once it has written its bytes, so the socket must not swallow them all.
-        amount = f"--bytes {_BURST_S * bits / 8:.0f} --window 64K"
+        window = min(max(settings.buffer_bytes, _WINDOWS[0]), _WINDOWS[1])
+        amount = f"--bytes {_BURST_S * bits / 8:.0f} --window {window}"
     options = f"{amount} --parallel {settings.flows} --length 16K --congestion".split()
     return [*options, settings.congestion_control]
 

@@ -1,17 +1,22 @@
 #!/usr/bin/env bash
 # Install what is missing, and run the tests. Arguments go to pytest.
+# --quick, as the first, leaves out the tests that send packets.
 set -euo pipefail
 # shellcheck source=experiments/setup.sh
 source "$(dirname "$0")/../experiments/setup.sh"
+
+chosen=()
+if [ "${1:-}" = --quick ]; then
+    chosen=(-m "not mininet and not netem") && shift
+fi
 
 need tshark tshark
 need ssh openssh-client
 dpkg -s libwrap0 &>/dev/null || command -v sshd >/dev/null || missing+=(libwrap0)
 command -v chromium-browser >/dev/null || command -v google-chrome >/dev/null || need chromium chromium
 # A kernel without netem, compressed SIDs or GRE is replaced by the distribution's, in QEMU.
-rootless=(--user --map-root-user)
-[ "$(id -u)" != 0 ] || rootless=()
-if ! unshare "${rootless[@]}" --net sh -c 'ip link set lo up && tc qdisc add dev lo root netem &&
+# So is any kernel without root, which FRR needs.
+if [ ${#chosen[@]} = 0 ] && ! unshare --net sh -c 'ip link set lo up && tc qdisc add dev lo root netem &&
     ip route add fc00::/48 encap seg6local action End.X nh6 fd00::1 flavors next-csid dev lo &&
     ip link add probe type gre remote 192.0.2.1' 2>/dev/null; then
     need qemu-system-x86_64 qemu-system-x86
@@ -26,4 +31,4 @@ install_python_packages dev
 cd "$root"
 # Two workers, so that the other tests need not wait for QEMU. -n 0 runs them in one process.
 workers=(--numprocesses 2 --dist loadgroup --no-loadscope-reorder)
-exec "$venv/bin/python" -m pytest -p no:cacheprovider "${workers[@]}" "$@"
+exec "$venv/bin/python" -m pytest -p no:cacheprovider "${workers[@]}" "${chosen[@]}" "$@"

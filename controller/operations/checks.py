@@ -69,7 +69,8 @@ def check_network(
             "filtered",
             np.isin(ids, links),
             f"each returns probes, but the monitor {node} drops those that go out by one and come "
-            f"back by another. That is a reverse-path filter: {cures.reverse_path(_carrier(network))}.",
+            f"back by another. A reverse-path filter does that: {cures.reverse_path(_carrier(network))}."
+            + _link_local(network),
         )
     yield from problem(
         "astray",
@@ -93,8 +94,9 @@ def _carrier(network: Network) -> str:
 
 def _link_local(network: Network) -> str:
     return any(sid for _, _, sid in network.blank.ends) * (
-        " FRR gives End.X link-local next hops, with which Linux only sends a packet back where it "
-        "came from; frantic discover --exec prints the routes that mend that."
+        " If FRR made the SIDs, suspect that first: it gives End.X link-local next hops, with which "
+        "Linux only sends a packet back where it came from, and uSIDs too short an nflen. frantic "
+        "discover --exec prints the routes that mend both."
     )
 
 
@@ -115,12 +117,12 @@ def _cure(network: Network, link: int, routes: Routes, clues: Clues) -> str:
             f"routed around, or it is mistyped: check that the {marks} are on {ends[0][0]} and "
             f"{ends[1][0]} in that order{before}."
         )
-    if link in clues.stranded:
+    if link in clues.stranded and way < 0:
         own = cures.SETTINGS[carrier] + ", and accept_local = 1" * (carrier == "gre")
         return (
             f"probes get back to the monitor {monitor}, which drops them. If it has a firewall: "
             f"{cures.firewall(carrier)}. If it has a reverse-path filter: {cures.reverse_path(carrier)}. "
-            f"It also needs {own}."
+            f"It also needs {own}.{_link_local(network)}"
         )
     # A node that has passed other probes on forwards, so the fault is at the other, or the link.
     unproven = [

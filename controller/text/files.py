@@ -119,7 +119,11 @@ def parse_json(text: str, hook: Callable[[dict[str, Any]], Any] | None = None) -
 def check_format(data: Any, newest: int, kind: str) -> None:
     """Refuse what is not a `kind` file of a version that we can read."""
     version = data.get("format") if isinstance(data, Mapping) else None
-    if type(version) is not int or version < 1:
+    if version is not None and (type(version) is not int or version < 1):
+        raise InputError(
+            f"its format must be a whole number from 1 up, with no quotes, and not {version!r:.40}"
+        )
+    if version is None:
         raise InputError(
             f"it is not {'an' if kind[0] in 'aeiou' else 'a'} {kind}: it lacks a format number"
         )

@@ -6,7 +6,7 @@ import csv
 import io
 import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -68,9 +68,23 @@ def find_header(text: str, needed: Sequence[str]) -> tuple[str, list[str], Itera
     raise InputError(f"it needs the header {','.join(needed)} above a row for each packet")
 
 
-def read_numbers(cells: Sequence[tuple[int, str]], delimiter: str) -> list[float]:
-    """A column of (line, text) as numbers. The column as a whole decides what 1,234 means."""
-    if _PLAIN.fullmatch("".join(text for _, text in cells)):
+def decimal_mark(texts: Iterable[str]) -> str | None:
+    """The one mark that these numbers plainly have for their fractions, if there is one."""
+    fits = (
+        [point for point, pattern in _NUMBER.items() if pattern.fullmatch(text)] for text in texts
+    )
+    marks = {fitting[0] for fitting in fits if len(fitting) == 1}
+    return marks.pop() if len(marks) == 1 else None
+
+
+def read_numbers(
+    cells: Sequence[tuple[int, str]], delimiter: str, beside: str | None = None
+) -> list[float]:
+    """A column of (line, text) as numbers. The column as a whole decides what 1,234 means.
+
+    Failing that, the decimal mark of the columns `beside` it does.
+    """
+    if beside != "," and _PLAIN.fullmatch("".join(text for _, text in cells)):
         with suppress(ValueError):
             return [float(text) for _, text in cells]
     texts = [_SPACES.sub("", text).replace("\u2212", "-") for _, text in cells]
@@ -87,10 +101,10 @@ def read_numbers(cells: Sequence[tuple[int, str]], delimiter: str) -> list[float
 
     unsure = [place for place, text in enumerate(texts) if _EITHER.fullmatch(text)]
     with_comma = [place for place in unsure if "," in texts[place]]
-    point = next(iter(marks), "," if with_comma and delimiter == ";" else ".")
+    point = next(iter(marks), beside or ("," if with_comma and delimiter == ";" else "."))
     grouping = "," if point == "." else "."
     # Read 1,234 as a thousand only where the column shows that it groups digits.
-    if not any(point in text and grouping in text for text in texts):
+    if (marks or not beside) and not any(point in text and grouping in text for text in texts):
         for line, text in (cells[place] for place in unsure if grouping in texts[place]):
             raise InputError(
                 f"line {line}: {text!r} may have a decimal mark or a thousands separator; "

@@ -6,11 +6,13 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
-from frantic.experiments.benchmarks import decoding, emulation, narrowing, scale
+from frantic.experiments.benchmarks import decoding, emulation, narrowing, readers, scale
 
 BENCHMARKS: dict[str, Callable[[Path], Iterator[str]]] = {
     "help": scale.help_time,
     "loading": scale.loading,
+    "readers": readers.growth,
+    "guessing": readers.guessing,
     "planning": scale.planning,
     "peeling": decoding.peeling,
     "trials": decoding.trials,

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 from typing import Any
 
 from frantic import controller
 from frantic.controller import InputError, Topology
 from frantic.controller.plans.options import PlanOptions
+from frantic.controller.text.files import read_text, reading
 from frantic.controller.topology.coverage import left_out
 from frantic.controller.topology.generators import GENERATORS
 from frantic.controller.topology.model import suggest
@@ -32,7 +34,7 @@ def choose(
     optional: bool = False,
 ) -> tuple[Scenario, Topology]:
     """The scenario and topology that a command's arguments come to. Flags win over a file."""
-    from_file = source is not None and source.lower().endswith(".toml")
+    from_file = source is not None and _is_scenario(source)
     scenario = read_scenario(source) if source and from_file else Scenario()
     if source is not None and not from_file:
         changes = {**changes, "topology": source}
@@ -48,6 +50,14 @@ def choose(
 
         return scenario, load_custom(custom or [], topo)
     return scenario, controller.load_topology(scenario.topology, scenario.topology_format)
+
+
+def _is_scenario(source: str) -> bool:
+    """An inventory is TOML too, and serves as a topology."""
+    if not source.lower().endswith(".toml"):
+        return False
+    with reading(source):
+        return not re.search(r"^[ \t]*\[\[link\]\]", read_text(source).content, re.MULTILINE)
 
 
 def _mention_notes(topology: Topology) -> None:

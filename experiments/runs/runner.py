@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from frantic.controller.baseline.model import Baseline, bare_ends
+from frantic.controller.diagnosis import Diagnosis
 from frantic.controller.network.network import Method, Network
 from frantic.controller.network.paper import PaperMethod
 from frantic.controller.network.prober import Stages, silent
@@ -109,6 +110,9 @@ def _experiment(
             *backend.warnings(),
         )
     truth = tuple(_measured(fault, queues) for fault in truth)
+    if scenario.backend == "mininet":
+        truth, remarks = _built(truth, diagnosis, topology, options.resolution_ms)
+        warnings += remarks
     seconds = round(time.monotonic() - started, 3)
     result = Result(
         scenario, diagnosis, truth, record.cost, backend.engine, warnings, seconds, _versions()
@@ -129,6 +133,21 @@ def _measured(fault: Congestion, queues: Mapping[int, Trace]) -> Congestion:
         return fault
     mean_ms = round(queues[fault.item].mean_ms, 6)
     return replace(fault, impairment=fault.impairment._replace(delay_ms=mean_ms))
+
+
+def _built(
+    truth: tuple[Congestion, ...], diagnosis: Diagnosis, topology: Topology, resolution_ms: float
+) -> tuple[tuple[Congestion, ...], tuple[str, ...]]:
+    """The truth without traffic that built too small a queue to look for, and a remark on each."""
+    named = {estimate.item for estimate in diagnosis.estimates or diagnosis.confirmed}
+    idle = [f for f in truth if f.traffic and f.delay_ms < resolution_ms and f.item not in named]
+    remarks = (
+        f"The traffic on link {fault.item} ({topology.describe(fault.item)}) built no queue to "
+        f"speak of: {fault.delay_ms:.2g} ms a crossing. It is not scored. Lower the link's rate, or "
+        "raise its buffer."
+        for fault in idle
+    )
+    return tuple(fault for fault in truth if fault not in idle), tuple(remarks)
 
 
 @cache

@@ -165,11 +165,11 @@ def bottlenecks(
     }
     for fault in truth:
         for arc in fault.arcs(topology) if fault.traffic else ():
-            # A link's own rate and buffer stand, where they are stated.
+            # A link's own rate and buffer stand. Else its buffer holds as long a wait as any.
             limit = limits.get(arc, Bottleneck(how.rate, how.buffer, burst))
-            buffer = (
-                limit.buffer_bytes if arc in stated and stated[arc].queue_packets else how.buffer
-            )
+            buffer = max(round(how.buffer * limit.rate_mbit / how.rate), min(how.buffer, burst))
+            if arc in limits and stated[arc].queue_packets:
+                buffer = limit.buffer_bytes
             load = fault.traffic, how.flows, how.congestion_control
             limits[arc] = Bottleneck(limit.rate_mbit, buffer, burst, *load)
     return limits

@@ -4,6 +4,7 @@ import json
 import re
 import resource
 import subprocess
+import time
 from contextlib import closing
 from pathlib import Path
 
@@ -134,3 +135,30 @@ def test_a_low_limit_on_open_files_is_enough_or_is_named():
 
     assert frantic_json("run", "-k", 1, preexec_fn=limit)["scores"]["exact"]
     assert "ulimit -n" in frantic("run", "ring:400", "-k", 1, preexec_fn=limit, status=1).stderr
+
+
+def test_udp_bursts_keep_their_rate():
+    with closing(MininetNetwork(load_topology("line:2"), {})) as network:
+        started = time.monotonic()
+        network.apply({}, {0: Bottleneck(20, 60_000, 4000, "udp")})
+        time.sleep(2)
+        (qdisc,) = (
+            q
+            for q in json.loads(on_node(network, "0", "tc", "-s", "-j", "qdisc"))
+            if q["kind"] == "tbf"
+        )
+        most_packets = 0.7 * 20e6 / 8 / 1400 * (time.monotonic() - started + 0.1)
+    assert 100 < qdisc["packets"] + qdisc["drops"] <= most_packets
+
+
+@pytest.mark.parametrize(("properties", "built"), [("100,", True), ("100,4", False)])
+def test_a_links_own_rate_gets_a_buffer_to_match_or_the_run_says_that_no_queue_came(
+    properties, built
+):
+    links = "".join(f"{a},{b},{properties}\n" for a, b in ("ab", "bc", "ca"))
+    Path("ring.csv").write_text("source,target,bw,max_queue_size\n" + links)
+    result = frantic_json(
+        "run", "ring.csv", "-k", 1, "--traffic", "tcp", "--link-properties", "--resolution", 4
+    )
+    assert result["scores"]["right"]
+    assert (bool(result["estimates"]), "no queue" in str(result["warnings"])) == (built, not built)

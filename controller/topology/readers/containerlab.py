@@ -18,7 +18,9 @@ _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
 
 def read(text: str) -> TopologyBuilder:
-    lab = mapping(_parse(text), "a containerlab file")
+    lab = _parse(text)
+    if not (isinstance(lab, dict) and "topology" in lab):
+        return _plain(lab)
     topology = mapping(lab.get("topology"), '"topology"')
     builder = TopologyBuilder()
     builder.name = lab["name"] if isinstance(lab.get("name"), str) else ""
@@ -37,6 +39,25 @@ def read(text: str) -> TopologyBuilder:
         else:
             builder.note("links that leave the lab are dropped")
     builder.require_declared()
+    return builder
+
+
+def _plain(data: object) -> TopologyBuilder:
+    """Other YAML serves if its links are pairs of names."""
+    links = data.get("links", data.get("edges")) if isinstance(data, dict) else None
+    if not (
+        links
+        and isinstance(links, list)
+        and all(isinstance(x, list) and len(x) == 2 for x in links)
+    ):
+        raise InputError(
+            "it is YAML, but neither a containerlab file nor one whose links are pairs such as "
+            "[a, b]. List its links, two nodes to a line."
+        )
+    builder = TopologyBuilder(directed=True)
+    builder.note("only its links are read")
+    for first, second in links:
+        builder.add_link(name(first, "an end"), name(second, "an end"))
     return builder
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import itertools
 import re
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -11,7 +12,9 @@ from frantic.controller.text.tables import DELIMITERS, Row, split_rows
 
 _COMMENT = re.compile(r"^[ \t]*(#|%|//|sep=).*", re.MULTILINE)
 _TWO_NAMES_AND_NUMBERS = re.compile(r"[^\s,;|]+\s+[^\s,;|]+(\s+[\d.,]+)*")
-_NESTED_LIST = re.compile(r"\[\s*\[[-\w.,\s]*\](\s*,?\s*\[[-\w.,\s]*\])*\s*,?\s*\]")
+# Names such as host,port.
+_PAIRS = re.compile(r"[^\s,;|]+,[^\s,;|]+(\s+[^\s,;|]+,[^\s,;|]+)+")
+_NESTED_LIST = re.compile(r"\[\s*\[[-\w.,\s]*\](\s*+,?\s*\[[-\w.,\s]*\])*\s*+,?\s*\]")
 _SAMPLE_LINES = 200
 
 
@@ -42,8 +45,10 @@ def read_table(text: str) -> Table:
     plain = "\n".join(cells for cells, _, _ in lines)
     delimiter = _delimiter(text, plain)
     if delimiter != " ":
-        counts = {line.count(delimiter) for line in _sample(text, " ")[3:] or _sample(text, " ")}
-        return Table(list(split_rows(text, delimiter)), delimiter, {}, len(counts) == 1)
+        # A title may be narrower than the rows below it.
+        counts = [line.count(delimiter) for line in _sample(text, " ")]
+        padded = len(set(itertools.dropwhile(lambda count: not count, counts))) == 1
+        return Table(list(split_rows(text, delimiter)), delimiter, {}, padded)
     written = {}
     for number, (_, brace, rest) in enumerate(lines, 1):
         with suppress(ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
@@ -62,6 +67,8 @@ def _delimiter(text: str, plain: str) -> str:
     counts = {line.count("\t") for line in _sample(text, " ")}
     tabbed |= len(counts) == 1 and min(counts) == len(lines) - 1 > 2  # A matrix with empty cells.
     if not tabbed and all(_TWO_NAMES_AND_NUMBERS.fullmatch(line) for line in bare[1:] or bare):
+        return " "
+    if not tabbed and all(_PAIRS.fullmatch(line) for line in bare):
         return " "
     found = {mark: sum(mark in line for line in lines) for mark in (*DELIMITERS[1:], ",")}
     best = max(found, key=found.__getitem__)

@@ -19,6 +19,7 @@ from frantic.controller.topology.readers import (
     gml,
     gns3,
     graphml,
+    inventory,
     kathara,
     matrix,
     miniedit,
@@ -67,7 +68,7 @@ def _table(text: str) -> TopologyBuilder:
         return edge_list.build(table)
     found = matrix.find_matrix(rows)
     if found and (found.hollow or (found.symmetric and len(found.entries) > 3)):
-        plain = all(math.isfinite(entry) for row in found.entries for entry in row)
+        plain = all(map(math.isfinite, found.values)) and found.values.total() == len(rows) ** 2
         narrow = plain and len(rows[-1]) < 4 and len(rows) == len(found.entries)
         if (
             narrow
@@ -80,7 +81,7 @@ def _table(text: str) -> TopologyBuilder:
         return matrix.build(found)
     if neighbours.is_neighbour_list(table):
         return neighbours.build(table)
-    if found and len(found.entries) > 2 and all(set(row) <= {0, 1} for row in found.entries):
+    if found and len(found.entries) > 2 and found.values.keys() <= {0, 1}:
         raise InputError("it seems to be a matrix with self loops; if so, use --format matrix")
     if matrix.seems_damaged(rows):
         raise InputError(
@@ -109,6 +110,7 @@ FORMATS = {
     "graphml": _Format(graphml.read, r"\A(?=<)(?s:.*)<(\w+:)?graphml\b", (".graphml",)),
     "gexf": _Format(gexf.read, r"\A(?=<)(?s:.*)<(\w+:)?gexf\b", (".gexf",)),
     "sndlib-xml": _Format(sndlib.read_xml, r"\A<(?!!doctype html|html)", (".xml",)),
+    "inventory": _Format(inventory.read, r"^[ \t]*\[\[(link|monitor)\]\]"),
     "json": _Format(_json, r"\A(\{|\[(?![a-z][\w .-]*\]))", (".json", ".mn", ".gns3")),
     "dot": _Format(
         dot.read, r'\A(strict\s+)?(di)?graph\s*("[^"\n]*"|[\w.]+)?\s*\{', (".dot", ".gv")

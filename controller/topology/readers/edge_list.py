@@ -8,11 +8,14 @@ from frantic.controller.text.tables import (
     NO_VALUE,
     Row,
     column_name,
+    decimal_mark,
     read_numbers,
 )
 from frantic.controller.text.units import number
 from frantic.controller.topology.attributes import delay_key
 from frantic.controller.topology.builder import TopologyBuilder
+from frantic.controller.topology.readers import neighbours
+from frantic.controller.topology.readers.count_lines import without_counts
 from frantic.controller.topology.readers.delimited import Table
 from frantic.controller.topology.readers.lookalikes import other_reading
 from frantic.errors import InputError
@@ -31,22 +34,43 @@ _PROPERTY = re.compile(
 )
 _SAMPLE_LINES = 200
 _HEADER_WITHIN = 10
+_MOST_COLUMNS = 32
 
 
 _UNIT_COLUMNS = {"latency": r"[\d.,]+ ?[muµn]?s", "bw": r"[\d.,]+ ?[kmg]?(bit|bps|b/s|bit/s)"}
 _IF_IT_IS = "If it is an edge list, add the header source and target, or use --format edge-list."
+_IF_NEIGHBOURS = " If each row is a node and its neighbours, use --format neighbours."
 
 
 def has_header(rows: list[Row]) -> bool:
-    """Does some early row name two columns as the ends of links?"""
-    return any(_end_columns(list(map(column_name, row.cells))) for row in rows[:_HEADER_WITHIN])
+    return _header_place(rows) is not None
+
+
+def _header_place(rows: list[Row]) -> int | None:
+    """Which early row names two columns as the ends of links."""
+    for place, (_, cells) in enumerate(rows[:_HEADER_WITHIN]):
+        names = list(map(column_name, cells))
+        if ends := _end_columns(names):
+            # "router1,router2" may well be a link, above all if there is a router3.
+            doubtful = [cells[end] for end in ends if _NUMBERED.fullmatch(names[end])]
+            stems = {names[end][:-1] for end in ends if cells[end] in doubtful}
+            others = (cell for _, row in rows[:_SAMPLE_LINES] if row != cells for cell in row)
+            alike = any(column_name(cell).rstrip("0123456789") in stems for cell in others)
+            if not (alike and place) and not _recurs(doubtful, rows, place):
+                return place
+    return None
 
 
 def build(table: Table, *, forced: bool = False) -> TopologyBuilder:
     """Unless `forced`, rows with no header of ends must look like links, and like nothing else."""
     builder = TopologyBuilder(directed=True)
-    header, body = _split_header(table.rows, builder)
-    _check_shape(header, body, table.delimiter)
+    rows = table.rows
+    if not (forced or has_header(rows)):
+        rows, counts = without_counts(rows)
+        for line, cells in counts:
+            builder.note(f"line {line}, {' '.join(cells)!r}, is taken as a count")
+    header, body = _split_header(rows, builder)
+    _check_shape(header, body, table)
     first, second = _end_columns(header) or _first_columns(body)
     if any(_MEASURE.fullmatch(header[end]) for end in (first, second) if end < len(header)):
         raise InputError("its header must name two columns of nodes, such as source and target")
@@ -54,11 +78,14 @@ def build(table: Table, *, forced: bool = False) -> TopologyBuilder:
         if len(cells) <= max(first, second) or not (cells[first] and cells[second]):
             raise InputError(
                 f"line {line} does not name two nodes, and the file is in no other format that "
-                "frantic knows"
+                "frantic knows." + _IF_NEIGHBOURS * neighbours.could_be(table)
             )
     unvouched = not (forced or _end_columns(header))
     if unvouched and (doubt := other_reading(table, body, first, has_names=bool(header))):
-        raise InputError(f"it seems to be {doubt}. {_IF_IT_IS}")
+        raise InputError(f"it seems to be {doubt}. {_ways_out(table)}")
+    if unvouched:
+        links = ", ".join(f"{cells[first]} – {cells[second]}" for _, cells in body[:3])
+        builder.note(f"taken as an edge list, whose first links are {links[:200]}")
     attributes = _attributes(header or _names_by_unit(body, builder), body, table.delimiter)
     for line, cells in body:
         builder.add_link(
@@ -67,10 +94,14 @@ def build(table: Table, *, forced: bool = False) -> TopologyBuilder:
     return builder
 
 
+def _ways_out(table: Table) -> str:
+    return _IF_IT_IS + _IF_NEIGHBOURS * neighbours.could_be(table)
+
+
 def _names_by_unit(body: list[Row], builder: TopologyBuilder) -> list[str]:
     """Names for the columns of a list with no header, where their values' units give them."""
     names = ["", ""]
-    for column in range(2, len(body[0].cells)):
+    for column in range(2, min(len(body[0].cells), _MOST_COLUMNS)):
         cells = [row.cells[column].lower() for row in body if column < len(row.cells)]
         fitting = (
             n for n, unit in _UNIT_COLUMNS.items() if all(re.fullmatch(unit, c) for c in cells)
@@ -84,13 +115,8 @@ def _names_by_unit(body: list[Row], builder: TopologyBuilder) -> list[str]:
 
 def _split_header(rows: list[Row], builder: TopologyBuilder) -> tuple[list[str], list[Row]]:
     """The column names, if any, and the rows of links. A title above them is passed over."""
-    for place, (_, cells) in enumerate(rows[:_HEADER_WITHIN]):
-        names, body = list(map(column_name, cells)), rows[place + 1 :]
-        ends = _end_columns(names)
-        # "router1,router2" may well be a link.
-        doubtful = [cells[end] for end in ends or () if _NUMBERED.fullmatch(names[end])]
-        if ends and not _recurs(doubtful, rows, place):
-            return names, body
+    if (place := _header_place(rows)) is not None:
+        return list(map(column_name, rows[place].cells)), rows[place + 1 :]
     header: list[str] = []
     for _ in range(3):
         if len(rows) < 2 or not _stands_apart(rows):
@@ -107,7 +133,7 @@ def _split_header(rows: list[Row], builder: TopologyBuilder) -> tuple[list[str],
 def _recurs(names: list[str], rows: list[Row], place: int) -> bool:
     """Is one of these a node's name on another row? Then its own row is a link."""
     own = rows[place].cells
-    return any(name in cells for _, cells in rows if cells != own for name in names)
+    return bool(names) and any(name in row for _, row in rows if row != own for name in names)
 
 
 def _stands_apart(rows: list[Row]) -> bool:
@@ -131,17 +157,19 @@ def _stands_apart(rows: list[Row]) -> bool:
     return (wordy or odd_width or letters) and not _recurs(top[:2], rows, 0)
 
 
-def _check_shape(header: list[str], body: list[Row], delimiter: str) -> None:
+def _check_shape(header: list[str], body: list[Row], table: Table) -> None:
     """Refuse other kinds of text, which would otherwise pass for a list of links."""
     if not body:
         raise InputError("it lists no links, and is in no other format that frantic knows")
     for line, cells in body:
         too_wide = len(cells) > len(header) > 0
-        wordy = delimiter == " " and not header and any(_is_word(cell) for cell in cells[2:])
+        wordy = table.delimiter == " " and not header and any(_is_word(cell) for cell in cells[2:])
         if too_wide or wordy:
             raise InputError(
                 f"line {line} is not a link as two nodes and some numbers, and the file is in no "
                 "other format that frantic knows. Quote names that hold spaces or commas."
+                + _IF_NEIGHBOURS
+                * neighbours.could_be(table)
             )
 
 
@@ -166,9 +194,12 @@ def _first_columns(body: list[Row]) -> tuple[int, int]:
 def _attributes(header: list[str], body: list[Row], delimiter: str) -> dict[int, dict[str, str]]:
     """Each line's further cells by name. Lengths and delays are read a column at a time."""
     found: dict[int, dict[str, str]] = {}
-    for column, name in enumerate(header):
-        if not _PROPERTY.search(name):
-            continue
+    columns = [column for column, name in enumerate(header) if _PROPERTY.search(name)][
+        :_MOST_COLUMNS
+    ]
+    point = decimal_mark(row[c] for _, row in body[:_SAMPLE_LINES] for c in columns if c < len(row))
+    for column in columns:
+        name = header[column]
         cells = [(line, row[column]) for line, row in body if column < len(row)]
         cells = [(line, cell) for line, cell in cells if cell.casefold() not in NO_VALUE]
         is_time, length = delay_key(name), _MEASURE.fullmatch(name)
@@ -181,7 +212,7 @@ def _attributes(header: list[str], body: list[Row], delimiter: str) -> dict[int,
             for (line, cell), unit in zip(cells, units, strict=True):
                 if length and not is_time and (unit or length[2] or "km") != "km":
                     raise InputError(f"line {line}: give lengths in km, and not as {cell!r}")
-            values = zip(cells, read_numbers(split, delimiter), units, strict=True)
+            values = zip(cells, read_numbers(split, delimiter, point), units, strict=True)
             cells = [
                 (line, f"{value}{unit if is_time else ''}") for (line, _), value, unit in values
             ]

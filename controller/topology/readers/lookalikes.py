@@ -5,6 +5,11 @@ from __future__ import annotations
 import re
 from collections import Counter
 
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from frantic.controller.arrays import Ints
 from frantic.controller.text.tables import Row
 from frantic.controller.text.units import number
 from frantic.controller.topology.readers.delimited import Table
@@ -13,6 +18,8 @@ from frantic.controller.topology.readers.neighbours import lists_neighbours
 _FRACTION = re.compile(r"[-+]?\d*[.,]\d*[1-9]\d*|-\d+")
 # An edge list seldom has more than a weight, a capacity and a delay, unless its header says so.
 _WIDEST = 5
+_KEYWORDS, _SAMPLE = 3, 2000
+_MARKS = re.compile(r"[\s,;|:=()\[\]]+")
 
 
 def other_reading(table: Table, body: list[Row], first: int, *, has_names: bool) -> str | None:
@@ -34,19 +41,98 @@ def other_reading(table: Table, body: list[Row], first: int, *, has_names: bool)
             f"a neighbour list or several sections, since line {line} has another number of columns"
         )
     if max(widths) > 2 and lists_neighbours(rows):
-        return "a neighbour list; if so, use --format neighbours"
+        return "a neighbour list"
     if max(widths) > _WIDEST and not has_names and all(number(x) is not None for x in rows[0]):
         return "a table of numbers, though not a square matrix"
     if any(_FRACTION.fullmatch(name) for name in names) or _lists_nodes_first(rows):
         return "a list of nodes with their coordinates, at least in part"
     if 2 * sum(a == b for a, b in pairs) >= len(pairs) or len(names) > 1.7 * max(len(pairs), 3):
         return "a table of something else, since its first two columns hardly form a network"
-    counts = str(len({name for pair in pairs[1:] for name in pair})), str(len(pairs) - 1)
-    if body[0] is table.rows[0] and pairs[0] == counts and len(pairs) > 3:
+    counted = body[0] is table.rows[0] and pairs[0][1] == str(len(pairs) - 1) and len(pairs) > 3
+    if counted and pairs[0][0] == str(len({name for pair in pairs[1:] for name in pair})):
         return (
             f"an edge list whose line {body[0].line} counts its nodes and links; if so, remove that"
         )
+    return _ends_elsewhere(rows, names) or _second_separator(names) or _in_pieces(body, pairs)
+
+
+def _ends_elsewhere(rows: list[list[str]], names: set[str]) -> str | None:
+    """The first column may hold each row's kind or number, with the ends after it."""
+    if min(map(len, rows)) < 3 or len(rows) < 2:
+        return None
+    firsts, seconds, thirds = ({cells[column] for cells in rows} for column in range(3))
+    if any(number(name) is None for name in thirds & names):
+        return "a table with nodes in its third column too"
+    keywords = len(firsts) <= _KEYWORDS and all(number(name) is None for name in firsts)
+    numbered = len(firsts) == len(rows) and any(cells[0] == cells[1] for cells in rows)
+    apart = firsts.isdisjoint(seconds) and (keywords or len(firsts) == len(rows))
+    if (
+        apart
+        and keywords
+        and len(firsts) > 1
+        and all(name.isalpha() for name in firsts)
+        and not seconds.isdisjoint(thirds)
+    ):
+        return "a table whose first column is each row's kind, and not a node"
+    if (apart or numbered) and not seconds.isdisjoint(thirds):
+        shifted = [(cells[1], cells[2]) for cells in rows]
+        if all(a != b for a, b in shifted) and not _components(shifted).any():
+            return "a table whose first column is each row's kind or number, and not a node"
     return None
+
+
+def _second_separator(names: set[str]) -> str | None:
+    """Names that are made of other names, or of half a bracket, were cut in the wrong place."""
+    if not _MARKS.search("".join(names)):
+        return None
+    marked = [name for name in sorted(names) if _MARKS.search(name)]
+    torn = [
+        name
+        for name in marked
+        if name.count("(") + name.count("[") != name.count(")") + name.count("]")
+        or not names.isdisjoint(_MARKS.split(name))
+    ]
+    if 2 * len(torn) > len(marked) and 3 * len(torn) >= len(names):
+        return f"cut at the wrong separator, since it gives names such as {torn[0][:40]!r}"
+    return None
+
+
+def _in_pieces(body: list[Row], pairs: list[tuple[str, str]]) -> str | None:
+    """A network may be disconnected, but rows of another kind fall off in ways of their own."""
+    parts = _components(pairs)
+    sizes = np.bincount(parts)
+    if len(sizes) == 1:
+        return None
+    for column in (0, 1):
+        leaves = {pair[column] for pair in pairs}
+        if len(leaves) == len(pairs) and leaves.isdisjoint(pair[1 - column] for pair in pairs):
+            return f"a table of something else, since column {2 - column} only repeats a few words"
+    if 3 * len(sizes) > len(pairs) and 2 * sizes.max() < len(pairs):
+        return "a table of something else, since its first two columns hardly form a network"
+    shapes = {
+        _shape(name)
+        for place in np.flatnonzero(parts == sizes.argmax())[:_SAMPLE]
+        for name in pairs[place]
+    }
+    for place in np.flatnonzero(sizes[parts] <= _KEYWORDS)[:_SAMPLE].tolist():
+        alone = sizes[parts[place]] == 1 and place == 0 and len(sizes) == 2
+        if parts[place] != sizes.argmax() and (
+            alone or not shapes.issuperset(map(_shape, pairs[place]))
+        ):
+            return f"more than links, since line {body[place].line} is joined to nothing like it"
+    return None
+
+
+def _shape(name: str) -> str:
+    return re.sub(r"\d+", "0", re.sub(r"[^\W\d]+", "a", name))
+
+
+def _components(pairs: list[tuple[str, str]]) -> Ints:
+    """The number of each link's connected component."""
+    places: dict[str, int] = {}
+    ends = np.array([places.setdefault(name, len(places)) for pair in pairs for name in pair])
+    joined = sparse.coo_array((np.ones(len(pairs)), (ends[::2], ends[1::2])), (len(places),) * 2)
+    return np.asarray(csgraph.connected_components(joined, directed=False)[1][ends[::2]])
 
 
 def _lists_nodes_first(rows: list[list[str]]) -> bool:

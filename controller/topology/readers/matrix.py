@@ -17,20 +17,28 @@ _HUGE, _HUGE_RATIO = 999, 10
 
 
 class Matrix(NamedTuple):
-    """`entries` are infinite where a word says that there is no link."""
+    """`entries` has each row's cells by column. A cell that is absent or infinite is no link."""
 
     labels: list[str] | None
-    entries: list[list[float]]
+    entries: list[dict[int, float]]
+
+    @property
+    def values(self) -> Counter[float]:
+        return Counter(x for row in self.entries for x in row.values())
 
     @property
     def hollow(self) -> bool:
         """Does the diagonal say that no node is linked to itself?"""
-        diagonal = {row[place] for place, row in enumerate(self.entries)}
+        diagonal = {row.get(place, math.inf) for place, row in enumerate(self.entries)}
         return len(diagonal) == 1 and not 0 < min(diagonal) < _HUGE
 
     @property
     def symmetric(self) -> bool:
-        return self.entries == [list(column) for column in zip(*self.entries, strict=True)]
+        return all(
+            self.entries[column].get(place, math.inf) == x
+            for place, row in enumerate(self.entries)
+            for column, x in row.items()
+        )
 
 
 def find_matrix(rows: list[list[str]]) -> Matrix | None:
@@ -47,28 +55,24 @@ def find_matrix(rows: list[list[str]]) -> Matrix | None:
             and _entry(header[-1]) is None
         )
         # Spreadsheets leave out empty cells at the end of a row.
-        entries = [
-            list(map(_entry, [*row[labelled:], *[""] * (size + labelled - len(row))]))
-            for row in body
-        ]
-        if any(None in row for row in entries) or (widest < size + labelled - 1):
-            continue
-        if any(len(row) != size + labelled for row in body) and not (header and labelled):
+        ragged = any(len(row) != size + labelled for row in body)
+        if widest < size + labelled - 1 or (ragged and not (header and labelled)):
             continue
         labels = [row[0] for row in body] if labelled else header[-size:] if header else None
-        across, down = (
-            [_plain(name) for name in names or ()] for names in (header and header[-size:], labels)
-        )
-        if labelled and header and sorted(across) == sorted(down):
-            order = list(map(across.index, down))
-            entries = [[row[column] for column in order] for row in entries]
-        elif labelled and header:
-            continue
+        columns = list(range(size))
+        if labels and labelled and header:
+            down = {_plain(name): place for place, name in enumerate(labels)}
+            columns = [down.get(_plain(name), -1) for name in header[-size:]]
+        cells = [list(map(_entry, row[labelled:])) for row in body]
         titles = above[: -1 if header else None]
-        if all(len(row) < size or _entry(row[0]) is None for row in titles) and (
-            labels is None or len(set(labels)) == size
+        if (
+            sorted(columns) == list(range(size))
+            and not any(None in row for row in cells)
+            and all(len(row) < size or _entry(row[0]) is None for row in titles)
+            and (labels is None or len(set(labels)) == size)
         ):
-            return Matrix(labels, [[x or 0.0 for x in row] for row in entries])
+            entries = [{c: x or 0.0 for c, x in zip(columns, row, strict=False)} for row in cells]
+            return Matrix(labels, entries)
     return None
 
 
@@ -93,19 +97,17 @@ def build(matrix: Matrix) -> TopologyBuilder:
     names = matrix.labels or list(map(str, range(size)))
     for name in names:
         builder.add_node(name)
-    counts = Counter(x for row in matrix.entries for x in row if 0 < x < math.inf)
+    counts = {x for x in matrix.values if 0 < x < math.inf}
     largest, *others = sorted(counts, reverse=True) or [0]
     nines = set(f"{largest:.0f}") == {"9"}
     if largest >= _HUGE and others and (nines or largest >= _HUGE_RATIO * others[0]):
         builder.note(f"{largest:g} is taken to mean that there is no link")
-        del counts[largest]
-    for row in range(size):
-        for column in range(row + 1, size):
-            if matrix.entries[row][column] in counts or matrix.entries[column][row] in counts:
-                builder.add_link(names[row], names[column])
+        counts.remove(largest)
+    arcs = ((a, b) for a, row in enumerate(matrix.entries) for b, x in row.items() if x in counts)
+    for first, second in sorted({(min(arc), max(arc)) for arc in arcs if arc[0] != arc[1]}):
+        builder.add_link(names[first], names[second])
     builder.note(
-        "read as an adjacency matrix"
-        + (", whose weights are not used" if set(counts) - {1} else "")
+        "read as an adjacency matrix" + (", whose weights are not used" if counts - {1} else "")
     )
     if not matrix.symmetric:
         builder.note("the matrix is not symmetric; an entry either way is taken as a link")

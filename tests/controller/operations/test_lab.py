@@ -41,6 +41,15 @@ ip netns exec {tail} iperf3 -c {sink} -P 6 -C cubic -t 400 >/dev/null 2>&1 &
 """
 
 
+def sshd():
+    """From 9.8 on it has helpers, which an unpacked one must be told the places of."""
+    path = Path(program("sshd", "openssh-server"))
+    helpers = sorted(path.parents[1].glob("lib/openssh/sshd-*"))
+    return " ".join(
+        [str(path), *(f"-o Sshd{each.name[5:].title()}Path={each}" for each in helpers)]
+    )
+
+
 def test_two_queues_of_real_tcp_and_a_cut_link_are_found_directly_and_over_ssh():
     folder = Path.cwd()
     ssh = [*SSH.split(), "-i", f"{folder}/key", "root@fd99::2"]
@@ -50,11 +59,10 @@ def test_two_queues_of_real_tcp_and_a_cut_link_are_found_directly_and_over_ssh()
     Path("ssh.toml").write_text(inventory_text({"a": [*ssh, *AGENT]}))
     faults = QUEUE.format(tail="b", head="c", link=1, sink=address(1, 1))
     faults += QUEUE.format(tail="e", head="d", link=3, sink=address(3, 0))
-    diagnose = f"diagnose {folder}/%s.toml --baseline {folder}/baseline.json --json"
+    diagnose = f"diagnose {folder}/%s.toml --baseline {folder}/baseline.json --json --min-loss 50%% --resolution 4"
     work = {
         "baseline": {
-            "script": lab_script()
-            + SSHD.format(folder=folder, sshd=program("sshd", "openssh-server")),
+            "script": lab_script() + SSHD.format(folder=folder, sshd=sshd()),
             "arguments": f"baseline {folder}/ssh.toml --out {folder}/baseline.json",
         },
         "direct": {

@@ -84,12 +84,12 @@ def test_names_places_and_lengths_are_kept_and_losses_noted():
 def test_a_stray_byte_spoils_no_other_name():
     topology = load("net.csv", "Malmö,Oslo\n".encode() + "Oslo,Tromsø\n".encode("cp1252"))
     assert topology.nodes == ("Malmö", "Oslo", "Tromsø")
-    assert "Windows-1252" in topology.notes[0]
+    assert "Windows-1252" in str(topology.notes)
 
 
 @pytest.mark.parametrize("slip", ["OSLO", "Oslo.", "\uff2fslo"])
 def test_names_that_look_alike_are_pointed_out(slip):
-    assert "look alike" in load("net.csv", f"Bergen,Oslo\n{slip},Bergen\n").notes[0]
+    assert "look alike" in str(load("net.csv", f"Bergen,Oslo\n{slip},Bergen\n").notes)
 
 
 def test_lengths_are_read_as_a_spreadsheet_wrote_them():
@@ -123,7 +123,8 @@ def test_an_edge_list_finds_its_columns(text, first):
 
 
 def test_a_first_line_that_may_be_a_header_is_pointed_out():
-    assert "if it is a header" in load("net.csv", "hier,dort\nx,y\ny,z\n").notes[0]
+    with pytest.raises(InputError, match=r"line 1 is joined to nothing.*add the header"):
+        load("net.csv", "hier,dort\nx,y\ny,z\n")
 
 
 def test_parallel_links_stay_apart_even_as_arcs():
