@@ -74,12 +74,16 @@ FLAGS = {
     "baseline": "--out --max-hops --rate --resolution --force --json",
     "diagnose": WALKS + NARROWING + "--baseline --rate -k --seed --mode --monitor --design",
     "watch": NARROWING + "--state --interval --listen --baseline --cycles --rate --json",
-    "agent": "",
+    "agent": "--port",
+    "discover": "--exec --database --monitor --out",
+    "accept": "--state",
 }
 MODULES = [
     "frantic.experiments",
     "frantic.experiments.benchmarks",
     "frantic.experiments.studies.accuracy",
+    "frantic.experiments.studies.field",
+    "frantic.experiments.studies.watching",
     "frantic.experiments.studies.soak",
     "frantic.experiments.studies.record_queues",
     "frantic.probes.agent",

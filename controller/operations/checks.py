@@ -23,7 +23,7 @@ _SILENT_NAMED = 10
 
 
 class Problem(NamedTuple):
-    """`kind` is silent, hidden, far, narrow, filtered, astray or unsteady. All but the last matter."""
+    """`kind` is silent, hidden, far, narrow, filtered, astray, or unsteady, which is harmless."""
 
     kind: str
     links: tuple[int, ...]
@@ -69,16 +69,17 @@ def check_network(
             "filtered",
             np.isin(ids, links),
             f"each returns probes, but the monitor {node} drops those that go out by one and come "
-            f"back by another. A reverse-path filter does that: {cures.reverse_path(_carrier(network))}."
-            + _link_local(network),
+            "back by another. A reverse-path filter does that: "
+            f"{cures.reverse_path(_carrier(network))}.{_link_local(network)}",
         )
     yield from problem(
         "astray",
         _loses_cycles(
             network, routes, fresh & baseline.known & np.isnan(baseline.skew_ms) & (not filtered)
         ),
-        "a probe comes back from it, but not one that goes over it and on. Check that its ends, and "
-        f"those of the links on the way, are the nodes that have those addresses.{_link_local(network)}",
+        "a probe comes back from it, but not one that goes over it and on. Check that its ends, "
+        "and those of the links on the way, are the nodes that have those addresses."
+        + _link_local(network),
     )
     yield from problem(
         "unsteady",
@@ -94,9 +95,9 @@ def _carrier(network: Network) -> str:
 
 def _link_local(network: Network) -> str:
     return any(sid for _, _, sid in network.blank.ends) * (
-        " If FRR made the SIDs, suspect that first: it gives End.X link-local next hops, with which "
-        "Linux only sends a packet back where it came from, and uSIDs too short an nflen. frantic "
-        "discover --exec prints the routes that mend both."
+        " If FRR made the SIDs, suspect that first: it gives End.X link-local next hops, with "
+        "which Linux only sends a packet back where it came from, and uSIDs too short an nflen. "
+        "frantic discover --exec prints the routes that mend both."
     )
 
 
@@ -121,8 +122,8 @@ def _cure(network: Network, link: int, routes: Routes, clues: Clues) -> str:
         own = cures.SETTINGS[carrier] + ", and accept_local = 1" * (carrier == "gre")
         return (
             f"probes get back to the monitor {monitor}, which drops them. If it has a firewall: "
-            f"{cures.firewall(carrier)}. If it has a reverse-path filter: {cures.reverse_path(carrier)}. "
-            f"It also needs {own}.{_link_local(network)}"
+            f"{cures.firewall(carrier)}. If it has a reverse-path filter: "
+            f"{cures.reverse_path(carrier)}. It also needs {own}.{_link_local(network)}"
         )
     # A node that has passed other probes on forwards, so the fault is at the other, or the link.
     unproven = [
@@ -132,8 +133,10 @@ def _cure(network: Network, link: int, routes: Routes, clues: Clues) -> str:
     ]
     where = f"on {' and '.join(unproven)}" if unproven else "at both ends"
     return (
-        f"no probe returns. Check that the link is up, that the {marks} are right and in that order, "
-        f"and that {where} there is {cures.SETTINGS[carrier]}.{_link_local(network) * (way >= 0)}"
+        f"no probe returns. Check that the link is up, that the {marks} are right and in that "
+        f"order, and that {where} there is {cures.SETTINGS[carrier]}."
+        + _link_local(network)
+        * (way >= 0)
     )
 
 

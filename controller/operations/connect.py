@@ -41,7 +41,7 @@ def restricted(
     load_mbit: float | None,
     dscp: int | None,
 ) -> Inventory:
-    """The inventory with only these `monitors`, if any are named, at this pace and in this class."""
+    """The inventory with only these `monitors`, if any are named, at this pace and class."""
     access = site.access
     chosen = [monitors] if isinstance(monitors, str) else list(monitors)
     for monitor in set(chosen) - set(site.monitors):

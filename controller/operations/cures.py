@@ -5,7 +5,7 @@ from frantic.probes.spec import PORTS
 _PORTS = f"udp dport {PORTS[0]}-{PORTS[-1]}"
 SETTINGS = {
     "srv6": "net.ipv6.conf.all.forwarding = 1, and seg6_enabled = 1 for all and for the interface",
-    "gre": "net.ipv4.ip_forward = 1, gre0 up, and rp_filter = 0 for all, for gre0 and for the interface",
+    "gre": "net.ipv4.ip_forward = 1, gre0 up, and rp_filter = 0 for all, gre0 and the interface",
 }
 
 

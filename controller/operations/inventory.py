@@ -237,7 +237,7 @@ def can_be_a_hop(address: IPv4Address | IPv6Address) -> bool:
 
 
 def _check_unique(ends: list[End]) -> None:
-    """A SID may be local to its router. An address is one node's, and on a LAN has several links."""
+    """A SID may be local to its router. An address is one node's; on a LAN, links share it."""
     owners: dict[str, str] = {}
     seen: set[object] = set()
     for arc, (node, address, sid) in enumerate(ends):

@@ -24,16 +24,18 @@ work = {
     "discover": {
         "script": f"{lab} build; allow_srv6; route_by isis {kind}; sleep 20\n"
         "vty r1 -c 'show isis database detail json' >{folder}/database.json",
-        "arguments": f"discover --database {{folder}}/database.json {common} --out {{folder}}/inventory.toml",
+        "arguments": f"discover --database {{folder}}/database.json {common} "
+        "--out {folder}/inventory.toml",
     },
     "baseline-unmended": {"arguments": f"baseline {site} --out {{folder}}/unmended.json"},
     "cures": {
-        "arguments": f"discover r1 r2 r3 r4 r5 r6 --exec 'ip netns exec {{node}}' --timeout 120 {common} "
-        "--out {folder}/from-nodes.toml"
+        "arguments": "discover r1 r2 r3 r4 r5 r6 --exec 'ip netns exec {node}' --timeout 120 "
+        f"{common} --out {{folder}}/from-nodes.toml"
     },
     "baseline": {
         # Each cure is indented, under a line that starts with its node.
-        "script": """awk -F: '/^ /{print "ip netns exec", node, $0} {node = $1}' {folder}/cures.out | sh -e""",
+        "script": """awk -F: '/^ /{print "ip netns exec", node, $0} {node = $1}' """
+        "{folder}/cures.out | sh -e",
         "arguments": f"baseline {site} --out {{folder}}/baseline.json",
     },
     "diagnose": {

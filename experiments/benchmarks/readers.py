@@ -13,7 +13,7 @@ from frantic.experiments.benchmarks.timing import best_seconds
 
 
 def _text(head: str, node: str, middle: str, link: str, tail: str, links: int) -> str:
-    """A line of so many links. In the templates, $ is a node or a link's first end, and ^ the next."""
+    """A line of so many links. In templates, $ is a node or a link's first end, ^ the next."""
     nodes = (node.replace("$", str(i)) for i in range(1, links + 2))
     rows = (link.replace("$", str(i)).replace("^", str(i + 1)) for i in range(1, links + 1))
     return "".join([head.replace("$", str(links + 1)), *nodes, middle, *rows, tail])

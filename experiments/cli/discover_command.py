@@ -109,9 +109,8 @@ def _show(found: Discovery, out: Path, *, as_json: bool, is_new: bool) -> None:
         if cure:
             say(f"    {cure}")
     nodes = len({end for link in links for end in link["ends"]})
+    names = ", ".join(map(str, monitors))
     say(
-        one_line(
-            f"{out} has {len(links):,} links of {nodes:,} nodes, probed from {', '.join(map(str, monitors))}."
-        ),
+        one_line(f"{out} has {len(links):,} links of {nodes:,} nodes, probed from {names}."),
         "bold",
     )

@@ -82,12 +82,13 @@ def accept(folder: Path, names: Sequence[str]) -> None:
     for link in links:
         if (fault := state.faults.get(link)) and fault.kind != "slow":
             raise InputError(
-                f"link {link} ({topology.describe(link)}) {fault.words}; only a delay can be accepted"
+                f"link {link} ({topology.describe(link)}) {fault.words}; only a delay can be "
+                "accepted"
             )
     ask_to_accept(folder, state.baseline.ends, links)
     terminal.say(
-        f"{topology.list_links(links)}: the watch will measure a new baseline before its next cycle, "
-        "or when it is next started."
+        f"{topology.list_links(links)}: the watch will measure a new baseline before its next "
+        "cycle, or when it is next started."
     )
 
 

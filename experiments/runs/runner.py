@@ -143,8 +143,8 @@ def _built(
     idle = [f for f in truth if f.traffic and f.delay_ms < resolution_ms and f.item not in named]
     remarks = (
         f"The traffic on link {fault.item} ({topology.describe(fault.item)}) built no queue to "
-        f"speak of: {fault.delay_ms:.2g} ms a crossing. It is not scored. Lower the link's rate, or "
-        "raise its buffer."
+        f"speak of: {fault.delay_ms:.2g} ms a crossing. It is not scored. Lower the link's rate, "
+        "or raise its buffer."
         for fault in idle
     )
     return tuple(fault for fault in truth if fault not in idle), tuple(remarks)

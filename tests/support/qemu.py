@@ -1,4 +1,4 @@
-"""Run a command under the distribution's kernel in QEMU, on a throw-away view of this machine's files."""
+"""Run a command under the distribution's kernel in QEMU, on a throw-away view of our files."""
 
 import json
 import lzma
@@ -134,7 +134,7 @@ def run_in_guest(command, shared, timeout_s):
 
 
 def run_jobs(work, folder, timeout_s):
-    """As `support.jobs` does, in the guest. {folder} stands for that folder as the guest sees it."""
+    """As `support.jobs` does, in the guest. {folder} is that folder as the guest sees it."""
     (folder / "jobs.json").write_text(json.dumps(work).replace("{folder}", "/shared"))
     console = run_in_guest(jobs.command("/shared"), folder, timeout_s)
     logs = [log.read_text() for log in folder.glob("guest.log")]

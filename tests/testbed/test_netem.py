@@ -113,11 +113,16 @@ def gre_jobs():
             + """ip netns exec r2 tc qdisc add dev l1 root netem delay 100ms
             ip netns exec r6 tc qdisc add dev l4 root netem loss 50%
             ip -n r4 link set l3 down
-            for _ in $(seq 90); do ip -n r5 route get 10.0.2.2 | grep -q 'dev l6' && break; sleep 1; done
+            for _ in $(seq 90); do
+                ip -n r5 route get 10.0.2.2 | grep -q 'dev l6' && break; sleep 1
+            done
             # OSPF carries packets to the cut link's own address.
-            ip -n r4 address add 10.0.3.1/32 dev lo; vty r4 -c configure -c 'interface lo' -c 'ip ospf area 0'
+            ip -n r4 address add 10.0.3.1/32 dev lo
+            vty r4 -c configure -c 'interface lo' -c 'ip ospf area 0'
             ip -n r5 link set l3 down
-            for _ in $(seq 90); do ip netns exec r5 ping -c1 -W1 10.0.3.1 >/dev/null && exit; sleep 1; done
+            for _ in $(seq 90); do
+                ip netns exec r5 ping -c1 -W1 10.0.3.1 >/dev/null && exit; sleep 1
+            done
             exit 1""",
             "arguments": "diagnose --min-loss 30% " + SITE % ("gre", "gre"),
         },

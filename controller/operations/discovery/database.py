@@ -25,8 +25,8 @@ def read_database(path: PathLike) -> Survey:
             )
         else:
             raise InputError(
-                f"it is no database that frantic knows. Save the output of vtysh -c '{isis.COMMAND}' "
-                f"or of vtysh -c '{ospf.COMMAND}'"
+                "it is no database that frantic knows. Save the output of "
+                f"vtysh -c '{isis.COMMAND}' or of vtysh -c '{ospf.COMMAND}'"
             )
         if not survey.links:
             raise InputError(" ".join(["it has no link that probes could cross.", *survey.notes]))

@@ -62,8 +62,8 @@ def from_nodes(
         raise InputError(
             " ".join(
                 [
-                    "no two nodes share a subnet. Each link needs an address at both ends, and a link-local "
-                    "one will not do.",
+                    "no two nodes share a subnet. Each link needs an address at both ends, and a "
+                    "link-local one will not do.",
                     *notes,
                     *(f"{each.node}: {each.cause}." for each in silent[:3]),
                 ]
@@ -106,7 +106,8 @@ def from_database(
         if bare:
             cause = (
                 f"a monitor's links need addresses, and the database has none for link "
-                f"{' and '.join(map(str, bare))}. {isis.ADDRESSES} Or type them in; they will be kept"
+                f"{' and '.join(map(str, bare))}. {isis.ADDRESSES} Or type them in; they will "
+                "be kept"
             )
             found.obstacles.append(Obstacle(monitor, cause))
     return found

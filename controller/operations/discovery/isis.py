@@ -19,8 +19,8 @@ from frantic.errors import InputError
 
 COMMAND = "show isis database detail json"
 ADDRESSES = (
-    "Routers advertise addresses once they have `mpls-te on` and `mpls-te router-address ipv6` under "
-    "`router isis`, and `link-params` under each interface."
+    "Routers advertise addresses once they have `mpls-te on` and `mpls-te router-address ipv6` "
+    "under `router isis`, and `link-params` under each interface."
 )
 _SYSTEM_ID = re.compile(r"([0-9a-f]{4}\.){2}[0-9a-f]{4}")
 
@@ -48,8 +48,8 @@ def read(levels: Iterable[dict[str, Any]]) -> Survey:
     crossable = [(a, b) for a, b in survey.links if (a.sid or b.address) and (b.sid or a.address)]
     if lacking := len(survey.links) - len(crossable):
         survey.notes.append(
-            f"{lacking} links have neither End.X SIDs nor addresses, and are left out. SIDs come with "
-            f"`segment-routing srv6` and a `locator` under `router isis`. {ADDRESSES}"
+            f"{lacking} links have neither End.X SIDs nor addresses, and are left out. SIDs come "
+            f"with `segment-routing srv6` and a `locator` under `router isis`. {ADDRESSES}"
         )
     survey.links = crossable
     if len(shapes) == 1 and all(port.sid for link in crossable for port in link):
@@ -97,7 +97,7 @@ def _adjacency(entry: dict[str, Any]) -> _Adjacency:
 
 
 def _names(routers: Mapping[str, list[_Adjacency]]) -> dict[str, str]:
-    """Each system id's router. FRR shows an LSP's hostname in place of its id, but sorts by the id."""
+    """Each system id's router. FRR shows an LSP's hostname and not its id, but sorts by id."""
     adjacencies = [adjacency for each in routers.values() for adjacency in each]
     systems = sorted(
         {s for a in adjacencies for s in (a.system, *a.sids) if _SYSTEM_ID.fullmatch(s)}
@@ -115,8 +115,9 @@ def _names(routers: Mapping[str, list[_Adjacency]]) -> dict[str, str]:
     ordered = dict(zip(systems, routers, strict=False))
     if len(systems) != len(routers) or any(ordered.get(s) != name for s, name in names.items()):
         raise InputError(
-            f"it has the LSPs of {len(routers)} routers, which name {len(systems)} as neighbours, so "
-            f"hostnames cannot be matched to system ids. Wait until IS-IS has converged. {ADDRESSES}"
+            f"it has the LSPs of {len(routers)} routers, which name {len(systems)} as neighbours, "
+            "so hostnames cannot be matched to system ids. Wait until IS-IS has converged. "
+            + ADDRESSES
         )
     return ordered
 

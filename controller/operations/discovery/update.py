@@ -89,7 +89,7 @@ def _entry(link: Link) -> dict[str, list[str]]:
 
 
 def _matched(before: Sequence[Link], found: Sequence[Link]) -> dict[int, int]:
-    """By addresses; else by interfaces, by SIDs, or by being the only one left between its nodes."""
+    """By addresses; else by interfaces, by SIDs, or as the only one left between its nodes."""
     matches: dict[int, int] = {}
     for mark in ("address", "interface", "sid", "node"):
         groups: defaultdict[frozenset[tuple[str, str]], tuple[list[int], list[int]]] = defaultdict(

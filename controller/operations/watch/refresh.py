@@ -22,7 +22,7 @@ _SIZE_BYTES = 500
 
 
 def refreshed(network: Network, state: State, faster: Collection[int] = ()) -> State:
-    """Measure a slice of the healthy links again, and those that are `faster` or not fully known."""
+    """Measure a slice of the healthy links again, and those `faster` or not fully known."""
     old, links, before = (
         state.baseline,
         np.arange(len(network.topology.links)),

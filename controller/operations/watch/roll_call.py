@@ -18,7 +18,7 @@ _POLL_S = 0.05
 
 
 class RollCall:
-    """The monitors that are `up` have their agents in `agents`; `failures` has the others' causes."""
+    """The monitors that are `up` have `agents`; `failures` has the others' causes."""
 
     def __init__(self, site: Inventory) -> None:
         self._site, self.agents = site, Agents(site.access)

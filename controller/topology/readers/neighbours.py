@@ -10,7 +10,7 @@ from frantic.controller.topology.readers.delimited import Table
 
 
 def lists_neighbours(rows: list[list[str]], *, parallel: bool = False) -> bool:
-    """A row for each node, and in it only other nodes: each once, unless links may be `parallel`."""
+    """A row for each node, with only other nodes: each once, unless links may be `parallel`."""
     nodes = {cells[0] for cells in rows}
     return len(nodes) == len(rows) and all(
         nodes.issuperset(cells)

@@ -59,7 +59,8 @@ def test_two_queues_of_real_tcp_and_a_cut_link_are_found_directly_and_over_ssh()
     Path("ssh.toml").write_text(inventory_text({"a": [*ssh, *AGENT]}))
     faults = QUEUE.format(tail="b", head="c", link=1, sink=address(1, 1))
     faults += QUEUE.format(tail="e", head="d", link=3, sink=address(3, 0))
-    diagnose = f"diagnose {folder}/%s.toml --baseline {folder}/baseline.json --json --min-loss 50%% --resolution 4"
+    diagnose = f"diagnose {folder}/%s.toml --baseline {folder}/baseline.json"
+    diagnose += " --json --min-loss 50%% --resolution 4"
     work = {
         "baseline": {
             "script": lab_script() + SSHD.format(folder=folder, sshd=sshd()),

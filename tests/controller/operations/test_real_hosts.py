@@ -61,7 +61,8 @@ def obstacles(box):
 
 
 def test_a_stateful_firewall_is_named_and_the_one_rule_opens_it(ring):
-    chain = "chain {0} {{ type filter hook {0} priority 0; policy drop; {1}; ct state established accept; meta l4proto ipv6-icmp accept; }}\n"
+    chain = """chain {0} {{ type filter hook {0} priority 0; policy drop; {1}
+        ct state established accept; meta l4proto ipv6-icmp accept; }}\n"""
 
     def firewall(first):
         chains = "".join(chain.format(hook, first) for hook in ("input", "forward"))
@@ -85,7 +86,9 @@ def test_a_neighbour_that_does_not_forward_is_not_taken_for_a_firewall(ring):
 
 
 def test_a_reverse_path_filter_is_named_and_the_same_rule_opens_it(ring):
-    table = "flush ruleset\ntable inet host {{ chain raw {{ type filter hook prerouting priority 0; {}; meta l4proto ipv6-icmp accept; fib saddr . iif oif missing drop; }}; }}"
+    table = """flush ruleset
+        table inet host {{ chain raw {{ type filter hook prerouting priority 0; {}
+        meta l4proto ipv6-icmp accept; fib saddr . iif oif missing drop; }}; }}"""
     nft(ring, table.format("counter"))
     advice = [problem["message"] for kind, problem in problems().items() if kind != "hidden"]
     assert {("reverse-path filter" in words, RULE in words) for words in advice} == {
@@ -188,7 +191,8 @@ def test_a_watch_lives_through_faults_lost_agents_a_reload_and_a_kill(ring):
         assert watch.gauge("link_up") == dict.fromkeys("0123", 1)
         nft(
             ring,
-            "table netdev cut { chain in { type filter hook ingress device l1 priority 0; drop; }; }",
+            "table netdev cut { chain in { "
+            "type filter hook ingress device l1 priority 0; drop; }; }",
             "c",
         )
         assert watch.until("down")["link"] == 1

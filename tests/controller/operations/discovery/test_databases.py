@@ -40,7 +40,7 @@ def without_addresses(lsps):
 
 
 def ospf(*routers):
-    """Each router's links, as (type, the neighbour or designated router or network, an address or mask)."""
+    """Each router's links, as (type, neighbour or designated router or network, address)."""
     keys = {
         "another Router (point-to-point)": ("neighborRouterId", "routerInterfaceAddress"),
         "a Transit Network": ("designatedRouterAddress", "routerInterfaceAddress"),

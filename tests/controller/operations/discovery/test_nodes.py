@@ -22,7 +22,8 @@ LINKS.append(("n3", "n4"))
 LAN = """
 ip link add name {name} type bridge mcast_snooping 0 && ip link set dev {name} up
 for i in {members}; do
-    ip link add name {name}$i type veth peer name {name} netns n$i && ip link set dev {name}$i master {name} up
+    ip link add name {name}$i type veth peer name {name} netns n$i
+    ip link set dev {name}$i master {name} up
     ip -n n$i address add {prefix}::1:$i/64 dev {name} nodad && ip -n n$i link set dev {name} up
 done
 """
