@@ -15,16 +15,15 @@ from frantic.controller.diagnosis import (
     Down,
     Estimate,
     Item,
-    Limits,
     Lossy,
     item_json,
     item_kind,
 )
-from frantic.controller.narrowing.model import QUICK_DUTY
 from frantic.controller.network.cost import Cost
 from frantic.controller.text.files import PathLike, write_text
 from frantic.controller.text.stored import checked, stored
 from frantic.experiments.scenarios.scenario import Scenario
+from frantic.experiments.scoring.limits import promised
 from frantic.experiments.scoring.scores import Failure, Outcome, Scores
 from frantic.testbed.conditions import Congestion, Impairment
 from frantic.testbed.queues import TrafficKind
@@ -116,31 +115,9 @@ class Result:
         return abs(said.delay_ms - true_ms) <= allowed_ms
 
     def _missed_above_limits(self) -> bool:
-        """A fault that comes and goes is above the limits if its spells and its duty both are."""
-        said = self.diagnosis
-        worst = Limits(said.loss_limit or 1, said.duty_limit or 1, said.detection_limit_ms or 0)
-        weaker: dict[int | str | None, Limits] = {limits.link: limits for limits in said.weaker}
         missed = [o.item for o in self.outcomes if o.verdict == "missed"]
-        for item in missed + [f.link for f in self.failures if f.verdict == "missed"]:
-            fault, limits = self._seen[item], weaker.get(item, said.usual_limits or worst)
-            how = fault.impairment
-            if how.duty:
-                large = how.spell_loss or fault.delay_ms / how.duty >= limits.delay_ms
-                above = large and how.duty >= limits.duty
-            elif how.mtu:
-                above = how.mtu < (said.size_limit_bytes or 0)
-            elif fault.symptom == "slow":
-                above = fault.delay_ms >= limits.delay_ms and (
-                    fault.kind != "queue" or limits.duty <= QUICK_DUTY or not said.duty_limit
-                )
-            else:
-                passes = how.survival(said.size_limit_bytes or 0) ** (
-                    1 + (fault.direction == "both")
-                )
-                above = 1 - passes >= limits.loss - 1e-9
-            if above:
-                return True
-        return False
+        missed += [f.link for f in self.failures if f.verdict == "missed"]
+        return any(promised(self._seen[item], self.diagnosis) for item in missed)
 
     @property
     def verdict(self) -> str:

@@ -25,7 +25,7 @@ def _spanning_hops(plan: Plan) -> float:
 def _over_seeds(study: Study, topology: Topology, k: int, **options: Any) -> dict[str, float]:
     """The size of a plan, with no hop cap unless one is given."""
     options = {"max_hops": _NO_CAP, **options}
-    plans = [make_plan(topology, k, seed=seed, **options) for seed in range(study.seeds(5))]
+    plans = [make_plan(topology, k, seed=seed, **options) for seed in study.seeds(5)]
     return {
         "links": len(topology.links),
         "probes": float(np.mean([len(plan.probes) for plan in plans])),
@@ -50,7 +50,7 @@ def peeling_failure(study: Study) -> pd.DataFrame:
     """Peeling fails with a chance that falls as 1/k, with c groups for each of k and no noise."""
     rows, size, vectors = [], 4000, 50
     for c, k in product([2, 3], [4, 8, 16, 32, 64]):
-        failures, codes = 0, study.seeds(100)
+        failures, codes = 0, study.count(100)
         for seed in range(codes):
             code, rng = ShoFaInt(size, k, groups_per_k=c, seed=seed), np.random.default_rng(seed)
             for _ in range(vectors):
@@ -91,7 +91,7 @@ def average_tree(study: Study) -> pd.DataFrame:
         topology = load_topology(f"clique-tail:{clique},{tail}")
         size, rng = len(topology.links), np.random.default_rng(0)
         router = Router(Graph.of(topology), np.array([0]), "link")
-        groups = [rng.choice(size, members, replace=False) for _ in range(10 * study.seeds(50))]
+        groups = [rng.choice(size, members, replace=False) for _ in range(10 * study.count(50))]
         # The worst group holds the tail's last link.
         worst = [
             np.append(group[group < size - 1][: members - 1], size - 1) for group in groups[:20]

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from frantic.experiments.studies.study import Study, success_rates
+from frantic.experiments.studies.study import TUNING_SEEDS_FROM, Study, success_rates
 
 NETWORKS = [
     ("topozoo/TataNld", 5),
@@ -24,12 +24,11 @@ _WALKS = {
     "walks-frantic": ([6, 4, 5, 8], 40),
 }
 _STEPS = [1500, 50, 200, 500, 1000]
-TUNING_SEEDS_FROM = 10_000
 
 
 def walk_tuning(study: Study) -> pd.DataFrame:
     """Random walks with NNLS at each length, where probes are scarce, on seeds of their own."""
-    seeds = [TUNING_SEEDS_FROM + seed for seed in range(study.seeds(25))]
+    seeds = study.seeds(25, TUNING_SEEDS_FROM)
     grids = [
         {
             "topology": topology,

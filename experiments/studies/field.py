@@ -6,6 +6,7 @@ python -m frantic.experiments.studies.field TOPOLOGY [--seeds N] [--first SEED] 
 from __future__ import annotations
 
 import argparse
+import os
 import tempfile
 from collections.abc import Iterable
 from pathlib import Path
@@ -13,12 +14,18 @@ from typing import Any
 
 import pandas as pd
 
-from frantic.experiments.studies.study import Study, fault_rates
+import frantic.experiments.scenarios
+from frantic.controller import load_topology
+from frantic.errors import RunError
+from frantic.experiments.scenarios.file import read_scenario
+from frantic.experiments.scenarios.scenario import Scenario
+from frantic.experiments.studies.study import FRESH_SEEDS_FROM, Study, fault_rates
+from frantic.experiments.sweeps.workers import outcome, workers
 
 FIELD_NETWORK = "backbone/south_america_nosc"
 DIAGNOSE = {"noise.model": "field", "design": "adaptive", "min_loss": "1%", "measurement.rate": 200}
 _LIGHT = {"link": "any", "loss": "1%", "one_way": True}
-_QUICK, _QUEUES = {"min_loss": "50%"}, {"traffic.kind": "mixed"}
+_QUICK = {"min_loss": "50%"}
 
 
 def _one(**fault: Any) -> dict[str, Any]:
@@ -34,19 +41,16 @@ CASES: dict[str, dict[str, Any]] = {
     "MTU of 600": _one(mtu=600),
     "MTU of 1280": _one(mtu=1280),
     "MTU of 1400": _one(mtu=1400),
-    "3 queues, 1 down, 1% loss": {**_one(**_LIGHT), **_QUEUES, "congested": 3, "faults.down": 1},
+    "3 queues, 1 down, 1% loss": {**_one(**_LIGHT), "congested": 3, "faults.down": 1},
+    "3 queues, 1% loss": {**_one(**_LIGHT), "congested": 3},
+    "3 queues, 1% loss, by GRE": {**_one(**_LIGHT), "congested": 3, "carrier": "gre"},
     "quick: healthy": {**_QUICK, "congested": 0},
-    "quick: 5 queues": {**_QUICK, **_QUEUES, "congested": 5},
-    "quick: 3 queues, 1 down, 30% loss": {
-        **_QUICK,
-        **_QUEUES,
-        "congested": 3,
-        "faults.down": 1,
-        "lossy": 1,
-    },
+    "quick: 5 queues": {**_QUICK, "congested": 5},
+    "quick: 3 queues, 1 down, 30% loss": {**_QUICK, "congested": 3, "faults.down": 1, "lossy": 1},
 }
-# Seeds below this were used for tuning.
-FRESH_SEEDS_FROM = 100_000
+_NAMED = Path(frantic.experiments.scenarios.__file__).with_name("faults")
+# Runs in Mininet mostly wait, so so many share a core.
+_RUNS_A_CORE = 2
 
 
 def field_cases(
@@ -57,23 +61,32 @@ def field_cases(
     cases: Iterable[str] = CASES,
     **more: Any,
 ) -> pd.DataFrame:
-    """`more` are further settings of every trial. Costs are medians, and the load a maximum."""
-    common = {
-        **DIAGNOSE,
-        "topology": topology,
-        "seeds": list(range(first, first + study.seeds(seeds))),
-        **more,
-    }
+    """`more` are further settings of every trial."""
+    common = {**DIAGNOSE, **study.queues, "topology": topology, "seeds": study.seeds(seeds, first)}
     trials = pd.concat(
-        study.trials("field", [{**common, **CASES[case]}]).assign(case=case)
+        study.trials("field", [{**common, **more, **CASES[case]}]).assign(case=case)
         for case in study.few(list(cases))
     )
-    groups = trials.groupby("case", sort=False)
-    return fault_rates(trials, ["case"]).assign(
-        gave_up=groups["status"].agg(lambda status: (status != "ok").sum()).to_numpy(),
-        peak_mbit=groups["peak_mbit"].max().to_numpy(),
-        computing_s=groups["seconds"].median().to_numpy(),
-    )
+    seconds = trials.groupby("case", sort=False)["seconds"].median()
+    return fault_rates(trials, ["case"]).assign(computing_s=seconds.to_numpy())
+
+
+def emulated_faults(study: Study) -> pd.DataFrame:
+    """Each named scenario with real packets, and three queues of real TCP."""
+    tcp = Scenario.of({"plan": {"k": 3}, "traffic": {"kind": "tcp"}})
+    named = {path.stem: read_scenario(path) for path in sorted(_NAMED.glob("*.toml"))}
+    runs = [
+        (name, scenario.changed({"seed": seed}))
+        for seed in study.seeds(10)
+        for name, scenario in study.few([("three-tcp-queues", tcp), *named.items()])
+    ]
+    names, scenarios = zip(*runs, strict=True)
+    with workers(None, _RUNS_A_CORE * (study.jobs or os.cpu_count() or 1)) as (executor, _):
+        topologies = (load_topology(scenario.topology) for scenario in scenarios)
+        trials = pd.DataFrame(executor.map(outcome, scenarios, topologies), index=list(names))
+    if "error" in trials:
+        raise RunError(f"a run failed: {trials['error'].dropna().iloc[0]}")
+    return fault_rates(trials.reset_index(names="scenario"), ["scenario"])
 
 
 def main() -> None:
@@ -86,9 +99,9 @@ def main() -> None:
     parser.add_argument("--queues", nargs="+", default=[], metavar="FILE", help="more recordings")
     parser.add_argument("--jobs", type=int)
     given = parser.parse_args()
-    more: dict[str, Any] = {"noise.model": given.noise, "traffic.queues": [given.queues]}
+    more: dict[str, Any] = {"noise.model": given.noise}
     with tempfile.TemporaryDirectory() as scratch:
-        study = Study(Path(scratch), jobs=given.jobs)
+        study = Study(Path(scratch), jobs=given.jobs, recordings=tuple(given.queues))
         table = field_cases(study, given.topology, given.seeds, given.first, given.only, **more)
     print(table.round(3).to_csv(index=False), end="")
 

@@ -28,14 +28,14 @@ def lean_search(study: Study) -> pd.DataFrame:
     return success_rates(trials, ["groups", "degree", "rows"])
 
 
-def _try(seeds: int, shape: tuple[int, int, int]) -> list[dict[str, Any]]:
+def _try(seeds: list[int], shape: tuple[int, int, int]) -> list[dict[str, Any]]:
     groups, degree, rows = shape
     settings = {"backend": "sim", "plan": {"design": "lean"}, "measurement": {"follow_up": False}}
     topology, rows_made = load_topology("backbone/south_america_nosc"), []
     shaped = type(
         "Shaped", (Lean,), {"groups_wanted": lambda _: groups, "degree": degree, "rows": rows}
     )
-    for seed in range(seeds):
+    for seed in seeds:
         scenario = Scenario.of({**settings, "seed": seed})
         plan = plan_by(shaped, topology, PlanOptions(**scenario.plan_options()))
         rows_made.append(outcome(scenario, topology, PaperMethod(OneRound(plan), hands_over=False)))

@@ -17,9 +17,11 @@ from frantic.controller.text.files import write_text
 from frantic.experiments.studies import (
     claims,
     comparison,
+    field,
     lean_search,
     moving_queues,
     robustness,
+    same_promise,
     soak,
     watching,
 )
@@ -28,13 +30,16 @@ from frantic.experiments.studies.study import Study
 STUDIES: dict[str, Callable[[Study], pd.DataFrame]] = {
     table.__name__: table
     for table in (
-        moving_queues.search_tuning,
-        moving_queues.queue_comparison,
+        field.field_cases,
+        field.emulated_faults,
+        same_promise.rival_tuning,
+        same_promise.same_promise,
+        same_promise.packets_buy,
         moving_queues.swing,
         moving_queues.hop_caps,
         moving_queues.hop_noise,
-        moving_queues.real_traffic,
         watching.watching,
+        watching.healthy_watch,
         soak.soak,
         comparison.walk_tuning,
         comparison.comparison,
@@ -47,6 +52,7 @@ STUDIES: dict[str, Callable[[Study], pd.DataFrame]] = {
         claims.decomposition,
         robustness.noise,
         robustness.loss,
+        robustness.intervals,
         robustness.emulation,
     )
 }
@@ -62,7 +68,8 @@ def execute(notebook: Path) -> None:
 
 def publish(results: Path, names: list[str], *, quick: bool, jobs: int | None = None) -> None:
     with tempfile.TemporaryDirectory() as scratch:
-        study = Study(Path(scratch), quick, jobs)
+        recordings = tuple(map(str, sorted(results.glob("recordings/*.csv"))))
+        study = Study(Path(scratch), quick, jobs, recordings)
         for name in names:
             if name in STUDIES:
                 print(f"== {name}", file=sys.stderr)

@@ -36,6 +36,19 @@ def loss(study: Study) -> pd.DataFrame:
     return _against(study, "noise.loss", ["0%", "20%", "40%", "60%", "80%"])
 
 
+def intervals(study: Study) -> pd.DataFrame:
+    """How often one round's 95% intervals cover the true delay, with each model of noise."""
+    grid = {
+        "topology": study.few(["topozoo/TataNld", "caida/2024-08/3215"]),
+        "design": ["frantic", "lean"],
+        "noise.model": ["packet", "hop"],
+        "seeds": study.seeds(100),
+    }
+    groups = study.trials("intervals", [grid]).groupby(["noise.model", "topology", "method"])
+    table = groups[["found", "covered"]].sum().reset_index()
+    return table.assign(coverage=table["covered"] / table["found"])
+
+
 def emulation(study: Study) -> pd.DataFrame:
     """A row for each run. A seed gives both back ends the same plan and the same truth."""
     both = {"backend": ["sim", "mininet"], "seeds": study.seeds(20)}

@@ -1,4 +1,4 @@
-"""A soak of the status: random small trials of every kind, in search of a wrong ``ok``.
+"""A soak of the status: random small trials of every kind, counted against what was promised.
 
 python -m frantic.experiments.studies.soak [--trials N] [--first SEED] [--queues FILE...]
 """
@@ -18,11 +18,12 @@ from threadpoolctl import threadpool_limits
 from frantic.controller import InputError, load_topology
 from frantic.experiments.runs.runner import run
 from frantic.experiments.scenarios.scenario import Scenario
-from frantic.experiments.studies.study import Study
+from frantic.experiments.scoring.limits import promised
+from frantic.experiments.scoring.result import Result
+from frantic.experiments.studies.study import FRESH_SEEDS_FROM, Study
 from frantic.experiments.sweeps.workers import workers
 
-# The command runs the first, in half an hour on two cores. The table in results/ has the second.
-TRIALS, PUBLISHED_TRIALS = 100_000, 25_000
+TRIALS = 20_000
 _SHAPES = [
     "line:2",
     "line:3",
@@ -55,9 +56,30 @@ _FAULTS = (
     "all",
     "routers",
     "overload",
+    "light loss",
+    "passing queue",
+    "flapping",
+    "bit errors",
+    "mtu",
+    "detour",
 )
 _HOP_WAITS_MS = (0.005, *[0.02] * 7, 0.05, 0.1)
 _load = lru_cache(maxsize=64)(load_topology)
+
+
+def _subtle(kind: str, rng: random.Random) -> dict[str, Any] | None:
+    """Each ranges from below the default limits to well above them."""
+    scale, way = 2 ** rng.uniform(-1, 3), {"one_way": rng.random() < 0.5}
+    spells = {"duty": round(0.05 * scale, 3), "period": rng.choice(["2 s", "5 s", "10 s"])}
+    faults: dict[str, dict[str, Any]] = {
+        "light loss": {"loss": round(0.01 * scale, 4), **way},
+        "passing queue": {"delay": rng.choice([10, 50]), **spells, **way},
+        "flapping": {"down": True, **spells},
+        "bit errors": {"bit_errors": 1e-6 * scale},
+        "mtu": {"mtu": rng.randint(576, 1450)},
+        "detour": {"down": True, "rerouted": True},
+    }
+    return {"link": "any", **faults[kind]} if kind in faults else None
 
 
 def soak_scenario(seed: int, queues: Sequence[str] = ()) -> tuple[str, Scenario]:
@@ -87,14 +109,42 @@ def soak_scenario(seed: int, queues: Sequence[str] = ()) -> tuple[str, Scenario]
         "faults.loss_rate": f"{rng.randint(20, 70)}%",
     }
     if kind in ("queues", "all") or (kind == "overload" and rng.random() < 0.3):
-        played = rng.choice([[], ["model"], list(queues)])
+        played = rng.choice([list(queues), ["model"]])
         changes |= {"traffic.kind": "mixed", "traffic.queues": played}
     if kind == "routers":
         changes["plan.mode"] = "both" if design == "adaptive" and rng.random() < 0.6 else "node"
+    if subtle := _subtle(kind, rng):
+        changes |= {"congest": [subtle], "congestion.count": rng.choice([0, 0, 1])}
     if design == "adaptive":
+        changes["noise.model"] = rng.choice(["packet", "hop", "field", "field"])
+        if rng.random() < (0.9 if subtle else 0.3):
+            changes |= {"measurement.min_loss": "1%", "measurement.rate": 200}
+    if rng.random() < 0.25:
+        changes["plan.carrier"] = "gre"
+    elif design == "adaptive":
         changes["plan.max_hops"] = rng.choice([40, 89, 89, 254])
     changes["noise.hop_wait"] = rng.choice(_HOP_WAITS_MS)
     return kind, Scenario(backend="sim", topology=name, seed=seed).changed(changes)
+
+
+def _counts(result: Result) -> dict[str, float]:
+    said, scores = result.diagnosis, result.scores
+    named = {e.item for e in said.estimates} | {fault.link for fault in said.down + said.lossy}
+    covered = [f for f in result.truth if f.item not in said.unobserved and promised(f, said)]
+    if_ok = {
+        "ok": 1,
+        "missed": scores.missed > 0,
+        "broken": any(fault.item not in named for fault in covered),
+        "allowed": len(covered) * (said.miss_chance or 0),
+        "healthy_named": len(named - {fault.item for fault in result.truth}),
+    }
+    return {
+        "trials": 1,
+        "right": scores.right,
+        "gave_up": said.status == "unexplained",
+        **{name: value * (said.status == "ok") for name, value in if_ok.items()},
+        "wrong_ok": scores.wrong_ok,
+    }
 
 
 def _trials(queues: Sequence[str], seeds: range) -> list[dict[str, Any]]:
@@ -104,48 +154,46 @@ def _trials(queues: Sequence[str], seeds: range) -> list[dict[str, Any]]:
             kind, scenario = soak_scenario(seed, queues)
             try:
                 result = run(scenario, topology=_load(scenario.topology))
-            except InputError:  # Too few links for these faults: plain steady delays then.
-                kind, plain = "steady", {"plan.mode": "link", "congestion.count": 1}
-                result = run(scenario.changed(plain), topology=_load(scenario.topology))
-            scores, ok = result.scores, result.diagnosis.status == "ok"
-            rows.append(
-                {"design": scenario.plan.design, "faults": kind, "seed": seed, "ok": ok}
-                | {"right": scores.right, "wrong_ok": scores.wrong_ok}
-            )
+            except InputError:  # Too few links or hops for these faults: a steady delay then.
+                plain = {"plan.mode": "link", "plan.carrier": "srv6", "congestion.count": 1}
+                none: dict[str, Any] = {"congest": [], "faults": {}, "traffic": {}}
+                kind, scenario = "steady", scenario.changed(plain | none)
+                result = run(scenario, topology=_load(scenario.topology))
+            plan = scenario.plan
+            labels = {"design": plan.design, "carrier": plan.carrier, "faults": kind, "seed": seed}
+            rows.append(labels | _counts(result))
     return rows
 
 
-def soak(
-    study: Study,
-    trials: int = PUBLISHED_TRIALS,
-    first: int = 0,
-    queues: Sequence[str] = (),
-) -> pd.DataFrame:
+def soak(study: Study, trials: int = TRIALS, first: int = FRESH_SEEDS_FROM) -> pd.DataFrame:
+    """Of the trials that were ``ok``, so many `missed` any fault, however small.
+
+    The promise is `broken` if a fault at or above the printed limits was not named; it is
+    `allowed` so often. `wrong_ok` also counts a faulty link whose fault was called another kind.
+    """
     end = first + (20 if study.quick else trials)
-    batches = [range(start, min(start + 200, end)) for start in range(first, end, 200)]
+    batches = [range(start, min(start + 50, end)) for start in range(first, end, 50)]
     rows: list[dict[str, Any]] = []
     with workers(None, study.jobs) as (executor, _):
-        for batch in executor.map(partial(_trials, queues), batches):
+        for batch in executor.map(partial(_trials, study.recordings), batches):
             rows += batch
             for row in batch:
-                if row["wrong_ok"]:
-                    print(f"wrong ok at seed {row['seed']}", file=sys.stderr, flush=True)
-    table = pd.DataFrame(rows).drop(columns="seed").assign(trials=1)
-    return table.groupby(["design", "faults"], as_index=False)[
-        ["trials", "ok", "right", "wrong_ok"]
-    ].sum()
+                if row["wrong_ok"] or (row["gave_up"] and row["design"] == "adaptive"):
+                    print(*(f"{k}={v}" for k, v in row.items() if v), file=sys.stderr, flush=True)
+    table = pd.DataFrame(rows).drop(columns="seed")
+    return table.groupby(["design", "carrier", "faults"], as_index=False).sum()
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=TRIALS)
-    parser.add_argument("--first", type=int, default=0, metavar="SEED")
+    parser.add_argument("--first", type=int, default=FRESH_SEEDS_FROM, metavar="SEED")
     parser.add_argument("--queues", nargs="+", default=(), metavar="FILE", help="more recordings")
     parser.add_argument("--jobs", type=int)
     given = parser.parse_args()
-    table = soak(Study(jobs=given.jobs), given.trials, given.first, given.queues)
-    print(table.to_csv(index=False), end="")
-    sys.exit(int(table["wrong_ok"].sum() > 0))
+    table = soak(Study(jobs=given.jobs, recordings=tuple(given.queues)), given.trials, given.first)
+    print(table.round(3).to_csv(index=False), end="")
+    sys.exit(int(table["broken"].sum() > table["allowed"].sum()))
 
 
 if __name__ == "__main__":

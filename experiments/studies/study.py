@@ -23,18 +23,32 @@ COSTS = [
     "baseline_packets",
     "baseline_bytes",
 ]
+# No seed from the second of these on was used to choose a design or a setting.
+TUNING_SEEDS_FROM, FRESH_SEEDS_FROM = 10_000, 200_000
 
 
 @dataclass(frozen=True)
 class Study:
-    """`scratch` holds the sweeps' journals. A `quick` study only shows that its code runs."""
+    """`scratch` holds the sweeps' journals. A `quick` study only shows that its code runs.
+
+    Simulated queues are played from `recordings`; by default, from those that the testbed ships.
+    """
 
     scratch: Path = Path("runs")
     quick: bool = False
     jobs: int | None = None
+    recordings: tuple[str, ...] = ()
 
-    def seeds(self, full: int) -> int:
+    @property
+    def queues(self) -> dict[str, Any]:
+        """The settings of a grid whose congested links have queues."""
+        return {"traffic.kind": "mixed", "traffic.queues": [list(self.recordings)]}
+
+    def count(self, full: int) -> int:
         return 1 if self.quick else full
+
+    def seeds(self, full: int, first: int = FRESH_SEEDS_FROM) -> list[int]:
+        return list(range(first, first + self.count(full)))
 
     def few(self, values: list[Any]) -> list[Any]:
         return values[:1] if self.quick else values
@@ -70,11 +84,13 @@ def mean_interval(values: Any, name: str) -> dict[str, float]:
 
 
 def fault_rates(trials: pd.DataFrame, by: list[str]) -> pd.DataFrame:
-    """Success is a run's own score, `right`. Costs are medians."""
+    """Success is a run's own score, `right`. Costs are medians, and the load is the highest."""
     groups = trials.groupby(by, dropna=False, sort=False)
     counted = ["right", "wrong_ok", "found", "covered", "directed", "misdirected"]
     table = pd.concat([groups[counted].sum().astype(int), groups[COSTS].median()], axis=1)
     table.insert(0, "trials", groups.size())
+    table.insert(3, "gave_up", groups["status"].agg(lambda status: (status != "ok").sum()))
+    table["peak_mbit"] = groups["peak_mbit"].max()
     low, high = wilson(table["right"], table["trials"])
     return table.assign(success=table["right"] / table["trials"], low=low, high=high).reset_index()
 
@@ -89,10 +105,7 @@ def success_rates(trials: pd.DataFrame, by: list[str]) -> pd.DataFrame:
         probes=("probes", "mean"),
         hops=("hops", "mean"),
         **{cost: (cost, "mean") for cost in COSTS},
-        found=("found", "sum"),
-        covered=("covered", "sum"),
     )
     low, high = wilson(table["right"], table["trials"])
-    coverage = table.pop("covered") / table.pop("found")
     success = table["right"] / table["trials"]
-    return table.assign(success=success, low=low, high=high, coverage=coverage).reset_index()
+    return table.assign(success=success, low=low, high=high).reset_index()

@@ -31,8 +31,8 @@ from frantic.experiments.runs.backends import Simulated
 from frantic.experiments.runs.methods import examination_for
 from frantic.experiments.scenarios.scenario import Scenario
 from frantic.experiments.scenarios.truth import choose_truth
-from frantic.experiments.studies.field import FIELD_NETWORK, FRESH_SEEDS_FROM
-from frantic.experiments.studies.study import Study
+from frantic.experiments.studies.field import FIELD_NETWORK
+from frantic.experiments.studies.study import FRESH_SEEDS_FROM, Study
 from frantic.experiments.sweeps.workers import workers
 from frantic.testbed.conditions import Congestion
 
@@ -128,11 +128,7 @@ def watching(
     """Packets and cycles are from a fault's start to the end of the cycle that names it."""
     with workers(None, study.jobs) as (executor, _):
         work = partial(_episodes, topology, study.few(list(names)))
-        rows = [
-            row
-            for some in executor.map(work, range(first, first + study.seeds(seeds)))
-            for row in some
-        ]
+        rows = [row for some in executor.map(work, study.seeds(seeds, first)) for row in some]
 
     def high(values: pd.Series[float]) -> float:
         return float(np.quantile(values, 0.97, method="inverted_cdf"))
