@@ -21,7 +21,6 @@ from frantic.experiments.studies import (
     lean_search,
     moving_queues,
     robustness,
-    same_promise,
     soak,
     watching,
 )
@@ -32,9 +31,6 @@ STUDIES: dict[str, Callable[[Study], pd.DataFrame]] = {
     for table in (
         field.field_cases,
         field.emulated_faults,
-        same_promise.rival_tuning,
-        same_promise.same_promise,
-        same_promise.packets_buy,
         moving_queues.swing,
         moving_queues.hop_caps,
         moving_queues.hop_noise,
@@ -68,8 +64,7 @@ def execute(notebook: Path) -> None:
 
 def publish(results: Path, names: list[str], *, quick: bool, jobs: int | None = None) -> None:
     with tempfile.TemporaryDirectory() as scratch:
-        recordings = tuple(map(str, sorted(results.glob("recordings/*.csv"))))
-        study = Study(Path(scratch), quick, jobs, recordings)
+        study = Study(Path(scratch), quick, jobs)
         for name in names:
             if name in STUDIES:
                 print(f"== {name}", file=sys.stderr)

@@ -23,7 +23,7 @@ from frantic.experiments.scoring.result import Result
 from frantic.experiments.studies.study import FRESH_SEEDS_FROM, Study
 from frantic.experiments.sweeps.workers import workers
 
-TRIALS = 20_000
+TRIALS = 2_000
 _SHAPES = [
     "line:2",
     "line:3",
@@ -70,9 +70,9 @@ _load = lru_cache(maxsize=64)(load_topology)
 def _subtle(kind: str, rng: random.Random) -> dict[str, Any] | None:
     """Each ranges from below the default limits to well above them."""
     scale, way = 2 ** rng.uniform(-1, 3), {"one_way": rng.random() < 0.5}
-    spells = {"duty": round(0.05 * scale, 3), "period": rng.choice(["2 s", "5 s", "10 s"])}
+    spells = {"duty": f"{0.05 * scale:.1%}", "period": rng.choice(["2 s", "5 s", "10 s"])}
     faults: dict[str, dict[str, Any]] = {
-        "light loss": {"loss": round(0.01 * scale, 4), **way},
+        "light loss": {"loss": f"{0.01 * scale:.2%}", **way},
         "passing queue": {"delay": rng.choice([10, 50]), **spells, **way},
         "flapping": {"down": True, **spells},
         "bit errors": {"bit_errors": 1e-6 * scale},

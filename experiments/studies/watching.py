@@ -121,7 +121,7 @@ def _episodes(topology: str, names: Sequence[str], seed: int) -> list[dict[str, 
 def watching(
     study: Study,
     topology: str = FIELD_NETWORK,
-    seeds: int = 100,
+    seeds: int = 20,
     first: int = FRESH_SEEDS_FROM,
     names: Sequence[str] = tuple(FAULTS)[:-1],
 ) -> pd.DataFrame:
@@ -149,7 +149,7 @@ def watching(
 def healthy_watch(
     study: Study,
     topology: str = FIELD_NETWORK,
-    packets: int = 10_000_000,
+    packets: int = 2_000_000,
     seed: int = FRESH_SEEDS_FROM,
 ) -> pd.DataFrame:
     """A row for each fifth of a long watch, in cycles of five minutes, with nothing wrong.

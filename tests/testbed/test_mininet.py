@@ -58,7 +58,7 @@ def test_only_a_baseline_that_nothing_delays_is_sent_unpaced(delayed, baseline, 
         closing(MininetNetwork(topology, {0: Impairment(1.0)} if delayed else {})) as network,
         Agents(network.access) as agents,
     ):
-        next(agents.send(Batch(plan, baseline=baseline), lambda *_: None))
+        next(agents.send(Batch(plan, repeats=2, baseline=baseline), lambda *_: None))
     assert [spec.gap_s > 0 for spec in specs] == [paced]
 
 

@@ -20,7 +20,7 @@ def test_a_schedule_keeps_the_pace_and_a_train_together():
     assert np.all(at_s[12:] - at_s[:-12] >= 1.0)
 
 
-@given(st.integers(0, 999), st.integers(1, 44), st.sampled_from([2, 10]))
+@given(st.integers(0, 999), st.integers(1, 44), st.sampled_from([4, 10]))
 def test_no_second_carries_more_than_the_bound_even_across_rounds(seed, bounces, mbit):
     schedule = batch(2 * bounces, [Train((0, 1), 60)], seed).schedule(Pace(load_mbit=mbit))
     at_s = np.append(schedule.at_s, schedule.at_s + schedule.at_s[-1] + schedule.rest_s)
