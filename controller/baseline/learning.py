@@ -33,6 +33,8 @@ _SHORT_BOUNCES = 8
 # Packets and seconds: links are watched long enough to meet a queue. A walk whose packets differ
 # gets more, to tell jitter from a spike and from a queue.
 _SHORT, _LONG, _CYCLE, _FURTHER = (5, 1.5), (4, 0.5), (5, 0.5), (16, 2.0)
+# Loss and spikes are counted in so many packets for each link.
+PACKETS_A_LINK = _SHORT[0] + _LONG[0]
 # In resolutions. Packets are alike if they are closer than the first. A link is unsteady if a
 # quarter of its packets wait for the second, times the root of its round trips.
 _ALIKE, _UNSTEADY = 0.5, 5.6

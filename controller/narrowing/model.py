@@ -19,6 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from frantic.controller.arrays import Floats, Ints
+from frantic.controller.baseline.learning import PACKETS_A_LINK
 from frantic.controller.baseline.model import Baseline
 from frantic.controller.plans.options import NarrowingOptions
 from frantic.controller.topology.coverage import nodes_reached
@@ -58,6 +59,8 @@ class Model:
         self.graph, self.monitors = Graph.of(topology), node_indices(topology, options.monitors)
         self.size, self.noise = len(topology.links), baseline.noise
         self.deep = deep_target(options)
+        # The rule of three: a 95% bound on the chance of what no packet of the baseline met.
+        self.unseen_chance = 3 / (PACKETS_A_LINK * max(1, int(baseline.known.sum())))
         self.in_scope = nodes_reached(topology, options.monitors)[topology.ends[:, 0]]
 
         typical_ms = math.sqrt(2 * self.noise.hop_variance_ms2)

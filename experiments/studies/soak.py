@@ -24,6 +24,8 @@ from frantic.experiments.studies.study import FRESH_SEEDS_FROM, Study
 from frantic.experiments.sweeps.workers import workers
 
 TRIALS = 2_000
+# The soak's earlier seeds have led to fixes.
+FIRST = FRESH_SEEDS_FROM + 100_000
 _SHAPES = [
     "line:2",
     "line:3",
@@ -165,7 +167,7 @@ def _trials(queues: Sequence[str], seeds: range) -> list[dict[str, Any]]:
     return rows
 
 
-def soak(study: Study, trials: int = TRIALS, first: int = FRESH_SEEDS_FROM) -> pd.DataFrame:
+def soak(study: Study, trials: int = TRIALS, first: int = FIRST) -> pd.DataFrame:
     """Of the trials that were ``ok``, so many `missed` any fault, however small.
 
     The promise is `broken` if a fault at or above the printed limits was not named; it is
@@ -187,7 +189,7 @@ def soak(study: Study, trials: int = TRIALS, first: int = FRESH_SEEDS_FROM) -> p
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=TRIALS)
-    parser.add_argument("--first", type=int, default=FRESH_SEEDS_FROM, metavar="SEED")
+    parser.add_argument("--first", type=int, default=FIRST, metavar="SEED")
     parser.add_argument("--queues", nargs="+", default=(), metavar="FILE", help="more recordings")
     parser.add_argument("--jobs", type=int)
     given = parser.parse_args()

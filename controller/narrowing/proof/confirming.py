@@ -31,7 +31,8 @@ from frantic.controller.plans.options import NarrowingOptions
 # The alternatives: a link spoils these shares of the time, or loses these shares of round trips.
 _DUTIES = np.array([0.03, 0.1, 0.3, 0.6, 0.95])[:, None]
 _LOSSES = np.array([0.0003, 0.001, 0.003, 0.01, 0.03, 0.1])[:, None]
-# A healthy walk may be spoilt this many times as often as in the baseline, and this much more.
+# A healthy walk may be spoilt this many times as often as in the baseline, and this much more;
+# or more by what the baseline had too few packets to see.
 _WORSE, _SPARE = 2.0, 0.002
 # The sign test's bets: how much of its stake each puts on Q, and its share of the whole.
 _BETS, _STAKES = np.array([1.0, 0.8, 0.4]), np.array([0.7, 0.2, 0.1])
@@ -94,9 +95,10 @@ class OwnProbes:
         )
         sigma_ms = evidence.probes.sigma_ms[probes]
         limits_ms = threshold_ms(model, link, trips, sigma_ms)
-        late = _WORSE * model.late_chance(limits_ms, evidence.probes.tail_ms[probes]) + _SPARE
+        spare = max(_SPARE, model.unseen_chance)
+        late = _WORSE * model.late_chance(limits_ms, evidence.probes.tail_ms[probes]) + spare
         on_time = (1 - late).clip(0) * self.burden.on_time(limits_ms, by_cell=False)
-        arrives = (1 - _WORSE * model.lost_chance(evidence.probes.hops[probes]) - _SPARE).clip(0)
+        arrives = (1 - _WORSE * model.lost_chance(evidence.probes.hops[probes]) - spare).clip(0)
 
         row = np.repeat(np.arange(len(probes)), evidence.probes.sent[probes])
         self.round_trips, self.threshold_ms, self.sigma_ms = (
