@@ -14,15 +14,19 @@ from frantic.errors import InputError
 _MAX_BYTES = 4 << 20
 
 
+def parse_toml(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"it is not valid TOML: {error}") from None
+
+
 @contextmanager
 def toml_settings(path: PathLike, newest: int, kind: str) -> Iterator[dict[str, Any]]:
     """A file's settings. A complaint about one of its keys gains the file's name and the line."""
     with reading(path):
         text = read_text(path, _MAX_BYTES).content
-        try:
-            settings = tomllib.loads(text)
-        except ValueError as error:
-            raise InputError(f"it is not valid TOML: {error}") from None
+        settings = parse_toml(text)
         # A file that states no format is in the first, and always will be.
         check_format({"format": settings.pop("format", 1)}, newest, kind)
         try:

@@ -68,7 +68,8 @@ def _table(text: str) -> TopologyBuilder:
         return edge_list.build(table)
     found = matrix.find_matrix(rows)
     if found and (found.hollow or (found.symmetric and len(found.entries) > 3)):
-        plain = all(map(math.isfinite, found.values)) and found.values.total() == len(rows) ** 2
+        values = found.values
+        plain = all(map(math.isfinite, values)) and values.total() == len(rows) ** 2
         narrow = plain and len(rows[-1]) < 4 and len(rows) == len(found.entries)
         if (
             narrow

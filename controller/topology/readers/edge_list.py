@@ -39,7 +39,6 @@ _MOST_COLUMNS = 32
 
 _UNIT_COLUMNS = {"latency": r"[\d.,]+ ?[muµn]?s", "bw": r"[\d.,]+ ?[kmg]?(bit|bps|b/s|bit/s)"}
 _IF_IT_IS = "If it is an edge list, add the header source and target, or use --format edge-list."
-_IF_NEIGHBOURS = " If each row is a node and its neighbours, use --format neighbours."
 
 
 def has_header(rows: list[Row]) -> bool:
@@ -78,11 +77,11 @@ def build(table: Table, *, forced: bool = False) -> TopologyBuilder:
         if len(cells) <= max(first, second) or not (cells[first] and cells[second]):
             raise InputError(
                 f"line {line} does not name two nodes, and the file is in no other format that "
-                "frantic knows." + _IF_NEIGHBOURS * neighbours.could_be(table)
+                "frantic knows." + _if_neighbours(table)
             )
     unvouched = not (forced or _end_columns(header))
     if unvouched and (doubt := other_reading(table, body, first, has_names=bool(header))):
-        raise InputError(f"it seems to be {doubt}. {_ways_out(table)}")
+        raise InputError(f"it seems to be {doubt}. {_IF_IT_IS}{_if_neighbours(table)}")
     if unvouched:
         links = ", ".join(f"{cells[first]} – {cells[second]}" for _, cells in body[:3])
         builder.note(f"taken as an edge list, whose first links are {links[:200]}")
@@ -94,8 +93,9 @@ def build(table: Table, *, forced: bool = False) -> TopologyBuilder:
     return builder
 
 
-def _ways_out(table: Table) -> str:
-    return _IF_IT_IS + _IF_NEIGHBOURS * neighbours.could_be(table)
+def _if_neighbours(table: Table) -> str:
+    hint = " If each row is a node and its neighbours, use --format neighbours."
+    return hint if neighbours.could_be(table) else ""
 
 
 def _names_by_unit(body: list[Row], builder: TopologyBuilder) -> list[str]:
@@ -168,8 +168,7 @@ def _check_shape(header: list[str], body: list[Row], table: Table) -> None:
             raise InputError(
                 f"line {line} is not a link as two nodes and some numbers, and the file is in no "
                 "other format that frantic knows. Quote names that hold spaces or commas."
-                + _IF_NEIGHBOURS
-                * neighbours.could_be(table)
+                + _if_neighbours(table)
             )
 
 

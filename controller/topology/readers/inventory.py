@@ -1,17 +1,13 @@
 """An inventory's links. Its agents' commands are not read."""
 
-import tomllib
-
+from frantic.controller.text.toml_files import parse_toml
 from frantic.controller.topology.builder import TopologyBuilder
 from frantic.controller.topology.readers.type_checks import mapping, name, sequence
 from frantic.errors import InputError
 
 
 def read(text: str) -> TopologyBuilder:
-    try:
-        settings = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"it is not valid TOML: {error}") from None
+    settings = parse_toml(text)
     builder = TopologyBuilder()
     builder.name = str(settings.get("name", ""))
     for entry, link in enumerate(sequence(settings.get("link"), "[[link]]"), 1):

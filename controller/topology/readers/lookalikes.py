@@ -63,18 +63,14 @@ def _ends_elsewhere(rows: list[list[str]], names: set[str]) -> str | None:
     firsts, seconds, thirds = ({cells[column] for cells in rows} for column in range(3))
     if any(number(name) is None for name in thirds & names):
         return "a table with nodes in its third column too"
+    if seconds.isdisjoint(thirds):
+        return None
     keywords = len(firsts) <= _KEYWORDS and all(number(name) is None for name in firsts)
     numbered = len(firsts) == len(rows) and any(cells[0] == cells[1] for cells in rows)
     apart = firsts.isdisjoint(seconds) and (keywords or len(firsts) == len(rows))
-    if (
-        apart
-        and keywords
-        and len(firsts) > 1
-        and all(name.isalpha() for name in firsts)
-        and not seconds.isdisjoint(thirds)
-    ):
+    if apart and keywords and len(firsts) > 1 and all(name.isalpha() for name in firsts):
         return "a table whose first column is each row's kind, and not a node"
-    if (apart or numbered) and not seconds.isdisjoint(thirds):
+    if apart or numbered:
         shifted = [(cells[1], cells[2]) for cells in rows]
         if all(a != b for a, b in shifted) and not _components(shifted).any():
             return "a table whose first column is each row's kind or number, and not a node"
