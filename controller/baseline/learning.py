@@ -8,6 +8,7 @@ further pass.
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeAlias
@@ -33,8 +34,9 @@ _SHORT_BOUNCES = 8
 # Packets and seconds: links are watched long enough to meet a queue. A walk whose packets differ
 # gets more, to tell jitter from a spike and from a queue.
 _SHORT, _LONG, _CYCLE, _FURTHER = (5, 1.5), (4, 0.5), (5, 0.5), (16, 2.0)
-# Loss and spikes are counted in so many packets for each link.
-PACKETS_A_LINK = _SHORT[0] + _LONG[0]
+# Loss and spikes are counted in so many packets for each link; or on a small network, in this many
+# in all. With fewer, a rare fault cannot be told from what the baseline happened not to meet.
+PACKETS_A_LINK, LEAST_PACKETS = _SHORT[0] + _LONG[0], 600
 # In resolutions. Packets are alike if they are closer than the first. A link is unsteady if a
 # quarter of its packets wait for the second, times the root of its round trips.
 _ALIKE, _UNSTEADY = 0.5, 5.6
@@ -103,7 +105,9 @@ class _Learner:
         else:
             return False
         past_queue = routes.along(self.unsteady)[routes.near[links]] > 0
-        short = self._sample(routes, links, np.minimum(_SHORT_BOUNCES, most[links]), _SHORT)
+        lacking = 0 if self.noise else LEAST_PACKETS - PACKETS_A_LINK * int(unknown.sum())
+        how = _SHORT[0] + max(0, math.ceil(lacking / unknown.sum())), _SHORT[1]
+        short = self._sample(routes, links, np.minimum(_SHORT_BOUNCES, most[links]), how)
         good = self._sort_out(routes, links, short, past_queue)
         if good.any():
             # On a queue, a long probe would only multiply the wait.

@@ -18,6 +18,9 @@ End: TypeAlias = tuple[str, str, str]
 # Recorded TCP queues forget their length within this time, so packets this far apart are close
 # to independent. At 0.1 s, four packets miss a queue of short flows seven times as often.
 SPACING_S = 0.25
+# Load drifts after the baseline, and a link's mean wait with it. This is that change's standard
+# deviation, in units of the link's jitter.
+DRIFT = 0.6
 # With less than this share of the smaller one's links in common, two networks are not the same.
 _SAME_NETWORK = 0.6
 
@@ -27,7 +30,8 @@ class Noise:
     """What healthy packets suffer, whichever links they cross.
 
     A walk of `typical_hops` has that many times `hop_variance_ms2`. `spikes` and `loss` are chances
-    for a packet, and `hop_loss` for each of its hops. A spike has the mean `spike_ms`.
+    for a packet, and `hop_loss` for each of its hops. A spike has the mean `spike_ms`. The chances
+    were counted in so many `packets`; 0 if the baseline does not say.
     """
 
     hop_variance_ms2: float = 0.0
@@ -36,6 +40,7 @@ class Noise:
     loss: float = 0.0
     hop_loss: float = 0.0
     spike_ms: float = 20.0
+    packets: int = 0
 
     @property
     def variance_ms2(self) -> float:

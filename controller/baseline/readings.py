@@ -77,4 +77,5 @@ def noise_of(*parts: tuple[Readings, Bools]) -> Noise:
         len(spikes_ms) / len(lost),
         *((0.0, hop_loss) if by_hop > by_packet else (loss, 0.0)),
         float(spikes_ms.mean()) if len(spikes_ms) else Noise.spike_ms,
+        len(lost),
     )

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from frantic.controller.arrays import Floats, Ints, ranks, runs
+from frantic.controller.arrays import Bools, Floats, Ints, ranks, runs
 from frantic.controller.narrowing.model import Model
 from frantic.controller.plans.measurements import Measurements
 from frantic.controller.plans.plan import Plan
@@ -121,6 +121,11 @@ class Evidence:
 
     def cells_of(self, probes: Ints) -> Ints:
         return runs(self.probes.first[probes], self.probes.width[probes])
+
+    def any_cell(self, probes: Ints, marked: Bools) -> Bools:
+        """For each of these probes, whether any of its part of `cells_of` is `marked`."""
+        rows = np.repeat(np.arange(len(probes)), self.probes.width[probes])
+        return np.bincount(rows, marked, len(probes)) > 0
 
     def packets_of(self, probes: Ints) -> Packets:
         places = runs(self._first_packets[probes], self.probes.sent[probes])

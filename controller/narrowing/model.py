@@ -20,7 +20,7 @@ import numpy as np
 
 from frantic.controller.arrays import Floats, Ints
 from frantic.controller.baseline.learning import PACKETS_A_LINK
-from frantic.controller.baseline.model import Baseline
+from frantic.controller.baseline.model import DRIFT, Baseline
 from frantic.controller.plans.options import NarrowingOptions
 from frantic.controller.topology.coverage import nodes_reached
 from frantic.controller.topology.graph import Graph, node_indices
@@ -33,10 +33,9 @@ QUICK_LOSS, QUICK_DUTY, THRESHOLD = 0.5, 0.4, 0.6
 # Once a link loses packets others are likelier to, and this loss is then worth looking for.
 _WARY_LOSS = 0.3
 # The deep look misses a fault at its limit once in a hundred, at the default number of passes.
-_DEEP_MISS, _DEEP_DUTY = 0.01, 0.05
-# Load drifts after the baseline, and a link's mean wait with it. This is that change's standard
-# deviation, in units of the link's jitter.
-_DRIFT = 0.6
+_DEEP_MISS = 0.01
+# Its duty is the first of these that is so many times a healthy walk's chance of being spoilt.
+_DEEP_DUTIES, _CONTRAST, _TOUR_BOUNCES = (0.05, 0.1, 0.2), 3.0, 5
 # A healthy link may add this many times its jitter to a round trip. A fault must add so many more.
 _ALLOWED_JITTERS, _FAULT_JITTERS = 6.0, 16.0
 # A walk's noise makes it faster than its baseline by at most this many standard deviations.
@@ -58,14 +57,15 @@ class Model:
         self.topology, self.baseline, self.options = topology, baseline, options
         self.graph, self.monitors = Graph.of(topology), node_indices(topology, options.monitors)
         self.size, self.noise = len(topology.links), baseline.noise
-        self.deep = deep_target(options)
+        self.deep = deep_target(options, self.healthy_chance)
         # The rule of three: a 95% bound on the chance of what no packet of the baseline met.
-        self.unseen_chance = 3 / (PACKETS_A_LINK * max(1, int(baseline.known.sum())))
+        counted = self.noise.packets or PACKETS_A_LINK * int(baseline.known.sum())
+        self.unseen_chance = 3 / max(counted, PACKETS_A_LINK)
         self.in_scope = nodes_reached(topology, options.monitors)[topology.ends[:, 0]]
 
         typical_ms = math.sqrt(2 * self.noise.hop_variance_ms2)
         self.jitter_ms2 = np.nan_to_num(baseline.jitter_ms, nan=typical_ms) ** 2
-        self.bias_ms2 = np.nan_to_num(baseline.error_ms) ** 2 + _DRIFT**2 * self.jitter_ms2
+        self.bias_ms2 = np.nan_to_num(baseline.error_ms) ** 2 + DRIFT**2 * self.jitter_ms2
         # A link whose jitter was not measured may be among the noisiest.
         jitter_ms = np.nan_to_num(baseline.jitter_ms, nan=3 * typical_ms)
 
@@ -79,6 +79,13 @@ class Model:
         path_ms = np.sqrt(self.path_ms2(routes)) / bounces
         noisy_ms = _FAULT_JITTERS / 2 * np.maximum(jitter_ms, path_ms / 2)
         self.limit_ms = np.maximum(self.least_ms, np.ceil(10 * noisy_ms) / 10)
+
+    @property
+    def healthy_chance(self) -> float:
+        """That a tour of the deep look is lost, or has a spike that its bounces do not outgrow."""
+        threshold_ms = 2 * THRESHOLD * self.options.resolution_ms * _TOUR_BOUNCES
+        spike = self.noise.spikes * math.exp(-threshold_ms / self.noise.spike_ms)
+        return spike + float(self.lost_chance(np.array(round(self.noise.typical_hops))))
 
     def routes(self, costs: Floats) -> Routes:
         return Routes(self.graph, self.monitors, costs)
@@ -112,10 +119,14 @@ def quick_target(options: NarrowingOptions, *, wary: bool = False) -> Target:
     return Target(loss, QUICK_DUTY, -options.passes * math.log1p(-QUICK_DUTY))
 
 
-def deep_target(options: NarrowingOptions) -> Target | None:
-    """Unless it is given, the duty is five times the loss, which takes as many packets."""
+def deep_target(options: NarrowingOptions, healthy: float = 0.0) -> Target | None:
+    """Unless it is given, the duty is five times the loss, which takes as many packets.
+
+    It is raised where a `healthy` walk is spoilt too often for a bet against that duty to win.
+    """
     loss = options.min_loss or QUICK_LOSS
-    duty = options.min_duty or min(max(5 * loss, _DEEP_DUTY), QUICK_DUTY)
+    least = next((duty for duty in _DEEP_DUTIES if duty >= _CONTRAST * healthy), QUICK_DUTY)
+    duty = options.min_duty or min(max(_TOUR_BOUNCES * loss, least), QUICK_DUTY)
     nats = -math.log(_DEEP_MISS) * options.passes / NarrowingOptions.passes
     return Target(loss, duty, nats) if loss < _WARY_LOSS or duty < QUICK_DUTY else None
 

@@ -2,16 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 from frantic.controller.diagnosis import Diagnosis, Limits
 from frantic.controller.narrowing.model import QUICK_DUTY
 from frantic.testbed.conditions import Congestion
 
 
-def promised(fault: Congestion, said: Diagnosis) -> bool:
-    """A fault that comes and goes is above the limits if its spells and its duty both are."""
+def promised(fault: Congestion, said: Diagnosis, links: Iterable[int] = ()) -> bool:
+    """A fault that comes and goes is above the limits if its spells and its duty both are.
+
+    A router has the best limits of its `links`. Without those, only the worst of all are sure.
+    """
     worst = Limits(said.loss_limit or 1, said.duty_limit or 1, said.detection_limit_ms or 0)
-    own = (limits for limits in said.weaker if limits.link == fault.item)
-    limits, how = next(own, said.usual_limits or worst), fault.impairment
+    weaker, how = {limits.link: limits for limits in said.weaker}, fault.impairment
+    links = [fault.item] if isinstance(fault.item, int) else links
+    own = (weaker.get(link, said.usual_limits or worst) for link in links)
+    limits = min(own, key=lambda limits: limits.delay_ms, default=worst)
     if how.duty:
         large = bool(how.spell_loss) or fault.delay_ms / how.duty >= limits.delay_ms
         return large and how.duty >= limits.duty

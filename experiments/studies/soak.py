@@ -15,7 +15,8 @@ from typing import Any
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from frantic.controller import InputError, load_topology
+from frantic.controller import InputError, Topology, load_topology
+from frantic.controller.topology.regions import choose_monitors
 from frantic.experiments.runs.runner import run
 from frantic.experiments.scenarios.scenario import Scenario
 from frantic.experiments.scoring.limits import promised
@@ -23,9 +24,11 @@ from frantic.experiments.scoring.result import Result
 from frantic.experiments.studies.study import FRESH_SEEDS_FROM, Study
 from frantic.experiments.sweeps.workers import workers
 
-TRIALS = 2_000
+TRIALS = 20_000
 # The soak's earlier seeds have led to fixes.
-FIRST = FRESH_SEEDS_FROM + 100_000
+FIRST = FRESH_SEEDS_FROM + 200_000
+# The run fails if a healthy link is named more often than once in so many trials.
+_TRIALS_A_FALSE_NAME = 4_000
 _SHAPES = [
     "line:2",
     "line:3",
@@ -129,10 +132,23 @@ def soak_scenario(seed: int, queues: Sequence[str] = ()) -> tuple[str, Scenario]
     return kind, Scenario(backend="sim", topology=name, seed=seed).changed(changes)
 
 
-def _counts(result: Result) -> dict[str, float]:
+def _links_at(topology: Topology, node: int | str) -> set[int]:
+    return {link for link, ends in enumerate(topology.links) if node in ends}
+
+
+def _is_within_limits(kind: str, result: Result, topology: Topology) -> bool:
+    """Narrowing is for a few faults, and sees nothing from a monitor whose links are all down."""
+    down = {fault.item for fault in result.truth if fault.kind == "down"}
+    monitors = choose_monitors(topology, result.scenario.plan.monitors)
+    return kind != "overload" and not any(_links_at(topology, node) <= down for node in monitors)
+
+
+def _counts(kind: str, result: Result, topology: Topology) -> dict[str, float]:
     said, scores = result.diagnosis, result.scores
+    within = _is_within_limits(kind, result, topology)
     named = {e.item for e in said.estimates} | {fault.link for fault in said.down + said.lossy}
-    covered = [f for f in result.truth if f.item not in said.unobserved and promised(f, said)]
+    seen = (fault for fault in result.truth if fault.item not in said.unobserved)
+    covered = [fault for fault in seen if promised(fault, said, _links_at(topology, fault.item))]
     if_ok = {
         "ok": 1,
         "missed": scores.missed > 0,
@@ -144,6 +160,8 @@ def _counts(result: Result) -> dict[str, float]:
         "trials": 1,
         "right": scores.right,
         "gave_up": said.status == "unexplained",
+        "within_limits": within,
+        "gave_up_within_limits": within and said.status == "unexplained",
         **{name: value * (said.status == "ok") for name, value in if_ok.items()},
         "wrong_ok": scores.wrong_ok,
     }
@@ -163,7 +181,7 @@ def _trials(queues: Sequence[str], seeds: range) -> list[dict[str, Any]]:
                 result = run(scenario, topology=_load(scenario.topology))
             plan = scenario.plan
             labels = {"design": plan.design, "carrier": plan.carrier, "faults": kind, "seed": seed}
-            rows.append(labels | _counts(result))
+            rows.append(labels | _counts(kind, result, _load(scenario.topology)))
     return rows
 
 
@@ -195,7 +213,9 @@ def main() -> None:
     given = parser.parse_args()
     table = soak(Study(jobs=given.jobs, recordings=tuple(given.queues)), given.trials, given.first)
     print(table.round(3).to_csv(index=False), end="")
-    sys.exit(int(table["broken"].sum() > table["allowed"].sum()))
+    total = table.sum(numeric_only=True)
+    false_names = total["healthy_named"] > total["trials"] / _TRIALS_A_FALSE_NAME
+    sys.exit(int(total["broken"] > total["allowed"] or false_names))
 
 
 if __name__ == "__main__":

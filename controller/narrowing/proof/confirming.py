@@ -5,9 +5,10 @@ Two test martingales must both win, so each may be looked at after every round.
 1. Q against a healthy walk. If that is spoilt with chance at most b, the likelihood ratio of any
    higher chance is a supermartingale, and so is a mean of several. It must reach `naming_odds`.
    So a link on a healthy path is named once in that many times, at most.
-2. Q against P: a sign test on the pairs in which only one fared badly. If the fault is on the way
+2. Q against P: McNemar's sign test, on the pairs in which only one fared badly. If the fault is on the way
    there, either is as likely. It must reach `control_odds`. So to be named wrongly under ``ok``, a
-   link needs that fluke as well as a fault on its path that was missed.
+   link needs that fluke as well as a fault on its path that was missed. Past a fault that was
+   found, b is only an estimate, so these odds are squared.
 
 The second test assumes nothing of healthy walks. Alone it suffices, if it reaches `naming_odds`.
 """
@@ -74,10 +75,11 @@ class Tally:
             self.losses + other.losses,
         )
 
-    def names(self, options: NarrowingOptions) -> bool:
+    def names(self, options: NarrowingOptions, *, past_a_fault: bool = False) -> bool:
         signs = xlogy(self.wins, 1 + _BETS) + xlogy(self.losses, 1 - _BETS) + np.log(_STAKES)
         against_path = np.logaddexp.reduce(signs)
-        nats = self.nats if against_path >= math.log(options.control_odds) else self.unaided
+        needed = math.log(options.control_odds) * (1 + past_a_fault)
+        nats = self.nats if against_path >= needed else self.unaided
         against_health = np.logaddexp.reduce(nats) - math.log(len(nats))
         enough = max(against_path, against_health) >= math.log(options.naming_odds)
         return self.bad > 1 and bool(enough)
@@ -112,21 +114,30 @@ class OwnProbes:
         )
         # A link at a monitor has no path to be mistaken for.
         self._at_monitor = (evidence.probes.width[probes] == 1)[row]
+        self._fits = _fit_their_paths(evidence, link, probes)[row] | (self.round_trips <= LIGHT)
         _, self.sent_s, q_ms, control = evidence.packets_of(probes)
         self._paired, self.lost = control >= 0, np.isnan(q_ms)
         p_ms = np.where(self._paired, evidence.packets.excess_ms[control], np.nan)
-        self._p_lost, self._difference_ms = np.isnan(p_ms), q_ms - p_ms
+        self._p_lost, self._pairs_ms = np.isnan(p_ms), [q_ms, p_ms] - self.burden.usual_ms[row]
         self.excess_ms = q_ms - self.burden.shift_ms[row]
         # Past another delay, only the difference of a pair shows this link's.
-        self.own_ms = np.where(self.burden.delayed[row], self._difference_ms, q_ms)
+        self.own_ms = np.where(self.burden.delayed[row], q_ms - p_ms, q_ms)
 
     def is_delayed(self, sign: int) -> bool:
         """Is the link slower than it was; or with a `sign` of -1, faster?"""
-        back, difference_ms = ~self.lost, sign * self._difference_ms
         bad = sign * self.excess_ms > self.threshold_ms
-        signs = difference_ms > self.threshold_ms, difference_ms < -self.threshold_ms
-        tally = self._tally(back, bad, self._late_chance, _DUTIES, *signs)
-        return tally.names(self.evidence.model.options)
+        # Each is judged alone. The sign of their difference is skewed, since a queue fills and
+        # drains at different speeds, and Q meets it later on the way home.
+        q_ms, p_ms = sign * self._pairs_ms
+        q_bad, p_bad = q_ms > self.threshold_ms, p_ms > self.threshold_ms
+        signs = q_bad & ~p_bad & (q_ms - p_ms > self.threshold_ms), p_bad & ~q_bad
+        tally = self._tally(~self.lost, bad, self._late_chance, _DUTIES, *signs)
+        swings = bool(self.burden.swinging.any())
+        return tally.names(self.evidence.model.options, past_a_fault=swings)
+
+    def is_lossy(self, *, slow: bool) -> bool:
+        loses = bool(self.burden.swinging.any() or (self.burden.survival < 1).any())
+        return self.losses(slow=slow).names(self.evidence.model.options, past_a_fault=loses)
 
     def losses(self, *, slow: bool) -> Tally:
         chances = 1 - (1 - _LOSSES) ** self.round_trips
@@ -134,7 +145,7 @@ class OwnProbes:
         signs = self._paired & self.lost & ~self._p_lost, self._paired & ~self.lost & self._p_lost
         late = np.count_nonzero(self.excess_ms > self.threshold_ms)
         delays = slow or late >= max(2, _DELAYS_OFTEN * np.count_nonzero(~self.lost))
-        counted = (self.round_trips <= LIGHT) | (not delays)
+        counted = self._fits & ((self.round_trips <= LIGHT) | (not delays))
         return self._tally(counted, self.lost, self._lost_chance, chances, *signs)
 
     def _tally(
@@ -156,6 +167,14 @@ class OwnProbes:
             int(q_only[counted].sum()),
             int(p_only[counted].sum()),
         )
+
+
+def _fit_their_paths(evidence: Evidence, link: int, probes: Ints) -> Bools:
+    """Has as large a packet passed every other link of each probe? If not, one may limit size."""
+    cells = evidence.cells_of(probes)
+    links = evidence.cells.link[cells]
+    untried = (evidence.cells.size_bytes[cells] > evidence.largest_bytes[links]) & (links != link)
+    return ~evidence.any_cell(probes, untried)
 
 
 def likelihood_nats(

@@ -49,7 +49,7 @@ def delay_of(model: Model, link: int, samples: Samples) -> Delay | None:
     excess_ms = excess_ms[near if steady else kept]
     floor_ms = float(excess_ms.mean() - 3 * excess_ms.std())
     floor_ms = max(floor_ms, min(float(excess_ms.min()), 0.0))
-    mean_ms = time_average(excess_ms / 2, model.baseline.error_ms[link] / 2)
+    mean_ms = time_average(excess_ms / 2, math.sqrt(model.bias_ms2[link]) / 2)
     duty = 1.0 if steady else float(there.mean())
     return Delay(mean_ms, duty, steady, floor_ms, np.sort(np.abs(excess_ms - floor_ms)))
 

@@ -77,13 +77,15 @@ class Fault:
 class Burden:
     """What the `faults` do to some probes. Arrays have an entry for each of those.
 
-    A probe passes them with the chance `survival`, at least, and is `shift_ms` slower for them. It
-    is `delayed` if one of them has a delay.
+    A probe passes them with the chance `survival`, at least. It is `shift_ms` slower for them, or
+    more, and typically `usual_ms`. It is `delayed` if one of them has a delay. So many of
+    those delays are `swinging`, and not steady.
     """
 
     def __init__(self, evidence: Evidence, faults: Mapping[int, Fault], probes: Ints) -> None:
-        self.survival, self.shift_ms = np.ones(len(probes)), np.zeros(len(probes))
-        self.delayed = np.zeros(len(probes), bool)
+        self.survival = np.ones(len(probes))
+        self.shift_ms, self.usual_ms = np.zeros((2, len(probes)))
+        self.delayed, self.swinging = np.zeros(len(probes), bool), np.zeros(len(probes), int)
         self._swings: list[tuple[Ints, Floats, Floats]] = []
         self._widths = evidence.probes.width[probes]
         cells, rows = evidence.cells_of(probes), np.repeat(np.arange(len(probes)), self._widths)
@@ -98,16 +100,22 @@ class Burden:
                 self.survival[row] *= survival(loss, loss.share.high, trips, size_bytes[own])
             if delay := fault.delay:
                 self.delayed[row] = True
+                self.swinging[row] += not delay.steady
                 self.shift_ms[row] += delay.floor_ms * trips
+                middle_ms = delay.swings_ms[len(delay.swings_ms) // 2]
+                self.usual_ms[row] += (delay.floor_ms + middle_ms) * trips
                 # A cycle may meet all of the delay or none, so it can show nothing.
                 self._swings.append((row, np.where(net[own], np.inf, trips), delay.swings_ms))
 
     def on_time(self, thresholds_ms: Floats, *, by_cell: bool) -> Floats:
-        """The chance that the faults' swings keep within each probe's threshold, or each cell's."""
+        """The chance that the faults' swings keep within each probe's threshold, or each cell's.
+
+        Swings add up, so those of one probe must each keep within an equal share of it.
+        """
         chance, firsts = np.ones(len(thresholds_ms)), self._widths.cumsum() - self._widths
         for rows, trips, swings_ms in self._swings:
             widths = self._widths[rows] if by_cell else np.ones_like(rows)
             places = runs(firsts[rows], widths) if by_cell else rows
-            room_ms = thresholds_ms[places] / np.repeat(trips, widths)
+            room_ms = thresholds_ms[places] / np.repeat(trips * self.swinging[rows].clip(1), widths)
             chance[places] *= np.searchsorted(swings_ms, room_ms) / len(swings_ms) * (room_ms > 0)
         return chance

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from frantic.controller.arrays import Ints
+from frantic.controller.arrays import Bools, Ints
 from frantic.controller.narrowing.evidence import Evidence
 from frantic.controller.narrowing.proof.confirming import LIGHT, OwnProbes
 from frantic.controller.narrowing.proof.direction import directed
@@ -46,9 +46,9 @@ def _candidates(evidence: Evidence) -> list[int]:
     odd = (own >= 0) & ~(np.abs(packets.excess_ms) <= model.allowed_ms[own])
     testable = own[(own >= 0) & ((packets.control >= 0) | (width == 1))]
     links = np.intersect1d(np.flatnonzero(np.bincount(own[odd]) > 1), testable)
-    depth = np.full(model.size, np.inf)
-    np.minimum.at(depth, own[odd], width[odd])
-    return [int(link) for link in links[np.argsort(depth[links], kind="stable")]]
+    latest = np.zeros(model.size, int)  # Routes change, and most is known of the newest.
+    np.maximum.at(latest, own[odd], packets.probe[odd])
+    return [int(link) for link in links[np.argsort(probes.width[latest[links]], kind="stable")]]
 
 
 def _fault(
@@ -57,7 +57,7 @@ def _fault(
     """At first only its own probes measure it; when all faults are known, every walk does."""
     own, model = OwnProbes(evidence, link, others), evidence.model
     sign = next((sign for sign in (1, -1) if own.is_delayed(sign)), 0)
-    loses = own.losses(slow=bool(sign)).names(model.options)
+    loses = own.is_lossy(slow=bool(sign))
     if not (sign or loses):
         return None
     cells = evidence.cells_over(link) if final else own.cells
@@ -69,7 +69,8 @@ def _fault(
         samples = Samples(own.sent_s, own.own_ms / own.round_trips, own.sigma_ms / own.round_trips)
         delay = delay_of(model, link, samples)
         if delay and not delay.steady:  # Together, all walks span the whole diagnosis.
-            rest = cells[(net == 0) & ~burden.delayed & ~np.isin(cells, own.cells)]
+            tours = evidence.probes.own[evidence.cells.probe[cells]] < 0
+            rest = cells[(net == 0) & ~burden.delayed & tours]
             both = zip(samples, _samples(evidence, rest), strict=True)
             delay = delay_of(model, link, Samples(*map(np.concatenate, both)))
     if loses and not evidence.largest_bytes[link]:
@@ -78,6 +79,7 @@ def _fault(
     else:
         if loses:
             fair = (net == 0) & ((crossings <= 2 * LIGHT) | (not sign))
+            fair &= ~_meet_a_silent_link(evidence, evidence.cells.probe[cells])
             loss = loss_of(evidence, cells[fair], burden.survival[fair].clip(1e-3))
         if delay:
             loss = loss if loss and loss.share.low > _QUEUE_LOSS else None
@@ -89,6 +91,12 @@ def _fault(
             return None
     clear = (np.abs(net) == 1) & (crossings == 1) & ~burden.delayed & (burden.survival > 0.99)
     return directed(evidence, fault, cells[clear]) if final else fault
+
+
+def _meet_a_silent_link(evidence: Evidence, probes: Ints) -> Bools:
+    """No packet has come back over such a link, so it may be down, though not yet confirmed."""
+    silent = evidence.largest_bytes[evidence.cells.link[evidence.cells_of(probes)]] == 0
+    return evidence.any_cell(probes, silent)
 
 
 def _samples(evidence: Evidence, cells: Ints) -> Samples:

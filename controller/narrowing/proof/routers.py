@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frantic.controller.arrays import Bools
+from frantic.controller.arrays import Bools, Floats
 from frantic.controller.diagnosis import Estimate
-from frantic.controller.topology.model import Topology
+from frantic.controller.narrowing.model import Model
 
 
 class Attribution(NamedTuple):
@@ -23,23 +23,26 @@ class Attribution(NamedTuple):
     alternatives: list[list[Estimate]]
 
 
-def attribute(
-    topology: Topology, slow: Mapping[int, Estimate], observed: Bools, *, links_too: bool
-) -> Attribution:
+def attribute(model: Model, slow: Mapping[int, Estimate], observed: Bools) -> Attribution:
     """Blame routers for `slow` links while that makes the list of faults shorter.
 
-    Without `links_too`, a router is also preferred where it only takes one link's place.
+    If only routers are sought, one is also preferred where it just takes one link's place.
     """
-    left = dict(slow)
+    topology, links_too, left = model.topology, model.options.mode == "both", dict(slow)
     links_at: dict[int, list[int]] = {}
     for node in np.unique(topology.ends[list(slow)]).tolist():
         links = np.flatnonzero((topology.ends == node).any(axis=1) & observed).tolist()
+        # A link that is too noisy to show the router's share does not speak against it.
+        share_ms = max(model.least_ms, min(slow[i].delay_ms for i in links if i in slow))
+        links = [link for link in links if link in slow or model.limit_ms[link] <= share_ms]
         if slow.keys() >= set(links):
             links_at[node] = links
+    # Of equal moves the first is taken, and a leaf must not take its neighbour's share.
+    links_at = dict(sorted(links_at.items(), key=lambda entry: -len(entry[1])))
     routers: list[Estimate] = []
     while True:
         moves = [
-            _blame(topology.nodes[node], links, left)
+            _blame(topology.nodes[node], links, left, model.allowed_ms / 2)
             for node, links in links_at.items()
             if left.keys() >= set(links)
         ]
@@ -57,22 +60,24 @@ def attribute(
 
 
 def _blame(
-    node: str, links: list[int], slow: Mapping[int, Estimate]
+    node: str, links: list[int], slow: Mapping[int, Estimate], drift_ms: Floats
 ) -> tuple[Estimate, dict[int, Estimate]]:
     """The router as slow as the least of its links allows, and the links that are slow besides."""
 
     def margin(link: int) -> float:
         return (slow[link].ci_ms[1] - slow[link].ci_ms[0]) / 2
 
-    least = min(links, key=lambda link: slow[link].delay_ms)
-    # What a neighbour's share leaves of a link is no fault, unless it stands well clear of zero.
+    least = min(links, key=lambda link: slow[link].ci_ms[1])
+    # What a neighbour's share leaves of a link is no fault, unless it stands well clear of drift.
     alike = [
         link
         for link in links
-        if slow[link].delay_ms - slow[least].delay_ms <= 0.25 + 1.5 * (margin(link) + margin(least))
+        if slow[link].delay_ms - slow[least].delay_ms
+        <= drift_ms[link] + 1.5 * (margin(link) + margin(least))
     ]
-    half_ms = float(np.mean([slow[link].delay_ms for link in alike]))
-    error_ms = float(np.linalg.norm([margin(link) for link in alike])) / len(alike)
+    weights = np.array([margin(link) for link in alike]).clip(1e-6) ** -2
+    half_ms = float(np.average([slow[link].delay_ms for link in alike], weights=weights))
+    error_ms = float(weights.sum() ** -0.5)
     rest = {link: estimate for link, estimate in slow.items() if link not in alike}
     for link in set(links) - set(alike):
         rest[link] = Estimate.around(link, slow[link].delay_ms - half_ms, margin(link) + error_ms)

@@ -13,6 +13,7 @@ from scipy.sparse import csgraph
 
 from frantic.controller.arrays import Bools
 from frantic.controller.diagnosis import NARROWING, Diagnosis, Down, Estimate, Lossy, item_kind
+from frantic.controller.narrowing.model import Model, deep_target
 from frantic.controller.narrowing.proof.faults import Delay, Fault, Loss
 from frantic.controller.narrowing.proof.limits import limits_reached, with_limits
 from frantic.controller.narrowing.proof.routers import attribute
@@ -62,7 +63,16 @@ def judge(state: Standing) -> Diagnosis:
         )
     else:
         diagnosis = with_limits(diagnosis, state, reached, target, plain, observed)
-    return replace(diagnosis, reason=" ".join([diagnosis.reason, *_dead_routers(state, hidden)]))
+    remarks = [*_dead_routers(state, hidden), *_background(model)]
+    return replace(diagnosis, reason=" ".join([diagnosis.reason, *remarks]))
+
+
+def _background(model: Model) -> Iterator[str]:
+    if model.deep and model.deep != deep_target(model.options):
+        yield (
+            f"In the baseline {model.healthy_chance:.1%} of packets were lost or late, so only a "
+            f"duty of {model.deep.duty:.0%} was looked for; --min-duty asks for less."
+        )
 
 
 def _faults(state: Standing, hidden: Bools) -> Diagnosis:
@@ -168,7 +178,7 @@ def _with_routers(
     state: Standing, diagnosis: Diagnosis, slow: dict[int, Estimate], observed: Bools
 ) -> Diagnosis:
     topology, links_too = state.model.topology, state.model.options.mode == "both"
-    best, others = attribute(topology, slow, observed, links_too=links_too)
+    best, others = attribute(state.model, slow, observed)
 
     def ordered(estimates: Iterable[Estimate]) -> tuple[Estimate, ...]:
         return tuple(sorted(estimates, key=lambda estimate: topology.sort_key(estimate.item)))

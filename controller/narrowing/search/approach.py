@@ -36,7 +36,9 @@ class Approach:
         self.path_ms2 = model.path_ms2(routes)
 
         loss, swing_ms = np.zeros((2, model.size))
+        self._harms_loss = state.confirmed.copy()
         for link, fault in state.faults.items():
+            self._harms_loss[link] = bool(fault.loss or not (fault.delay and fault.delay.steady))
             if fault.loss and fault.loss.pattern != "size":
                 loss[link] = fault.loss.share.high
             if fault.delay:
@@ -74,15 +76,26 @@ class Approach:
         sharp = weights[needed_ms <= 0.95 * self._threshold_ms[link] * weights]
         return int(min(sharp.min(initial=weights[-1]), self.most[link]))
 
-    def pair(self, purpose: Purpose, link: int, weight: int, packets: int) -> Request:
+    def pair(
+        self, purpose: Purpose, link: int, weight: int, packets: int, *, for_loss: bool = False
+    ) -> Request:
         """Q over the link, and P up to it. A long Q gets as large a P, in case size tells."""
         node = self.routes.near.item(link)
         path, control = self.routes.path(node), self.routes.round_trip(node)
         if path and weight == self.most[link]:
-            control = _padded(control, [other for other in path if self._quiet[other]], weight)
+            control = _padded(control, self._padding(path, for_loss=for_loss), weight)
         return Request(
             purpose, self.routes.bounce(link, weight), packets, control if path else None
         )
+
+    def _padding(self, path: list[int], *, for_loss: bool) -> list[int]:
+        """The links on which P can bounce. Where headers are shed on the way, only the last does."""
+        harmful = self._harms_loss if for_loss else self.state.confirmed
+        sound = [link for link in path if not harmful[link]]
+        sizes, cap = self.model.baseline.sizes, self.model.options.max_hops
+        if sizes.packet_bytes(cap, cap - 1) < sizes.packet_bytes(cap):
+            return sound[-1:]
+        return [link for link in sound if self._quiet[link]] or sound
 
     def tours(self, links: Ints, weights: Ints, shares: Floats, *, full: bool) -> Iterator[Tour]:
         """Links with like weights and limits go together, or one's noise would drown the others."""

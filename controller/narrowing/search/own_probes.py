@@ -26,17 +26,17 @@ _SIZES_A_ROUND = 6
 
 
 class _Sent(NamedTuple):
-    """A link's own probes: each one's weight, and its packets."""
+    """A link's own probes: each one's weight, its packets, and those that were lost."""
 
     weights: Ints
     sent: Ints
+    lost: Ints
 
     @classmethod
     def of(cls, evidence: Evidence, link: int) -> _Sent:
         cells = evidence.own_cells(link)
-        return cls(
-            evidence.cells.crossings[cells] // 2, evidence.probes.sent[evidence.cells.probe[cells]]
-        )
+        probes, weights = evidence.cells.probe[cells], evidence.cells.crossings[cells] // 2
+        return cls(weights, evidence.probes.sent[probes], evidence.probes.lost[probes])
 
 
 def confirming(
@@ -45,20 +45,35 @@ def confirming(
     evidence = approach.state.evidence
     own = _Sent.of(evidence, link)
     sharp = max(approach.own_weight(link), LIGHT * deep)
+    heavy = own.weights > LIGHT
+    sent, lost = own.sent[heavy].sum(), own.lost[heavy].sum()
     if not loses:
         # If light probes settled nothing, spikes may be to blame. Heavier ones outgrow those.
         weight = sharp << int(own.sent.sum() // (6 * pairs))
+        if lost > sent / 2:
+            weight = min(weight, _weight_in_time(evidence, link))
         yield approach.pair("confirm", link, min(weight, approach.most.item(link)), pairs)
     elif evidence.largest_bytes[link]:
         # Bouncing multiplies a light loss, and only a full packet meets a limit on size.
-        yield approach.pair("confirm", link, approach.most.item(link), pairs)
-        if len(own.sent) and _has_been_late(approach, link):  # They may only have timed out.
+        yield approach.pair("confirm", link, approach.most.item(link), pairs, for_loss=True)
+        # They may only have timed out, or been too large for a link on the way.
+        if lost >= max(0.9 * sent, 2 * settings.PAIRS) or (
+            len(own.sent) and _has_been_late(approach, link)
+        ):
             weight = min(sharp, LIGHT, approach.most.item(link))
             yield approach.pair("confirm", link, weight, pairs)._replace(patient=True)
     else:
         pairs = max(pairs, settings.PAIRS)
         yield approach.pair("confirm", link, 1, pairs)._replace(patient=True)
         yield from _until_down(approach, link, int(own.sent[own.weights == 1].sum()) + pairs)
+
+
+def _weight_in_time(evidence: Evidence, link: int) -> int:
+    """The most round trips with which a packet is still waited for, if as late as others were."""
+    own = OwnProbes(evidence, link, {})
+    late_ms = (own.excess_ms / own.round_trips)[own.excess_ms > own.threshold_ms]
+    usual_ms = float(np.median(late_ms)) if len(late_ms) else 1e-3
+    return max(1, int(1000 * settings.TIMEOUT_S / 2 / usual_ms))
 
 
 def _has_been_late(approach: Approach, link: int) -> bool:

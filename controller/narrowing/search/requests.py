@@ -53,8 +53,9 @@ def batch_of(
         trains.append(Train(tuple(range(first, len(probes))), packets))
     plan = Plan(model.topology, "link", tuple(probes))
 
-    # A crossing takes its healthy time, and perhaps the whole of a known delay's worst.
-    crossing_ms = np.abs(model.baseline.round_trip_ms) / 2
+    # A crossing takes its healthy time, and perhaps the whole of a known delay's worst. On a noisy
+    # link even a large delay is under the limit, and must not pass for loss.
+    crossing_ms = np.abs(model.baseline.round_trip_ms) / 2 + model.limit_ms - model.least_ms
     for link, fault in state.faults.items():
         if fault.delay:
             crossing_ms[link] += abs(fault.delay.floor_ms) + fault.delay.swings_ms[-1]

@@ -27,7 +27,8 @@ class Search:
     """It looks quickly first, and then, if the model asks for that, `is_deep`.
 
     It keeps count, for each link, of the packets that it has `tried` on it in this look, and of the
-    rounds in a row in which those gained nothing: its `stalls`.
+    rounds in a row in which those gained nothing: its `stalls`. Its `turns` are the rounds in which
+    it had probes of its own.
     """
 
     def __init__(self, model: Model, scope: Bools | None = None) -> None:
@@ -35,7 +36,7 @@ class Search:
         self.model, self.is_deep, self.deep_rounds = model, False, 0
         self.scope = model.baseline.known & (model.in_scope if scope is None else scope)
         self.rng = np.random.default_rng([model.options.seed, 9])
-        self.tried, self.stalls = np.zeros((2, model.size), int)
+        self.tried, self.stalls, self.turns = np.zeros((3, model.size), int)
         self._owed_before = np.full(model.size, np.nan)
 
     @property
@@ -94,7 +95,10 @@ class _Round:
         deep = self.model.deep if search.is_deep else None
         self.targets = (state.quick, deep) if deep else (state.quick,)
         self.open = state.open(*self.targets) & search.scope
-        self.blame = blame(state, self.targets[-1], self.open)
+        # A fault just under the limits is cleared, yet may keep the links beyond it open.
+        stuck = search.deep_rounds >= settings.STUCK_ROUNDS and self.open.any()
+        self.candidates = search.scope & ~state.confirmed if stuck else self.open
+        self.blame = blame(state, self.targets[-1], self.candidates)
         self.chance = np.maximum(self.blame.chance, self._foreknown())
         # What suspects have spoilt is written off once one is confirmed, so it need not be repaid.
         counted = ~self.blame.explained[state.evidence.cells.probe]
@@ -109,16 +113,17 @@ class _Round:
     def requests(self) -> Iterator[Request]:
         """The most telling first, in case the budget does not cover them all."""
         state, search = self.state, self.search
-        likely = self.open & (
+        likely = self.candidates & (
             self.chance >= (settings.DEEP_LIKELY if search.is_deep else settings.LIKELY)
         )
-        watched = search.scope if self.rounds_left else self.open
+        watched = search.scope if self.rounds_left else self.open | likely
         approaches = list(approaches_to(state, watched | state.confirmed, self.chance, search.rng))
         counts = state.confirmed.sum(), self.open.sum(), np.sum(self.chance >= settings.SUSPECT)
         log.info("Links confirmed: %d. Open: %d, of which %d are suspects.", *counts)
         requests: list[Request] = []
         for approach, served in approaches:
-            for link in np.flatnonzero(served & likely).tolist():
+            tried = served & likely
+            for link in np.flatnonzero(tried | self._on_the_way(approach, tried)).tolist():
                 requests += self._confirming(approach, link)
             for link in np.flatnonzero(served & state.confirmed).tolist():
                 if link not in state.known:
@@ -147,7 +152,17 @@ class _Round:
         marks[state.evidence.probes.own[state.evidence.probes.own >= 0]] = False
         return np.asarray(0.9 * (marks & self.open))
 
+    def _on_the_way(self, approach: Approach, tried: Bools) -> Bools:
+        """If a link's own probes settle nothing, the fault may be on its path after all."""
+        routes, turns, marks = approach.routes, self.search.turns, np.zeros_like(tried)
+        for link in np.flatnonzero(tried & (turns >= settings.FRUITLESS_TURNS)).tolist():
+            marks[routes.path(routes.near.item(link))] = True
+        if marks.any():
+            marks &= self.open & self.state.suspect(self.state.quick)
+        return np.asarray(marks & (turns < settings.FRUITLESS_TURNS) & (approach.most > 0))
+
     def _confirming(self, approach: Approach, link: int) -> Iterator[Request]:
+        self.search.turns[link] += 1
         loses, chance = bool(self.blame.loses[link]), self.chance[link]
         log.info(
             "Link %d gets its own probes: it %s packets, at a chance of %.2f.",
@@ -248,6 +263,8 @@ class _Round:
         wanted = np.minimum(wanted, 2 * whole).clip(self.open[links])
         allowance = np.maximum(settings.SHADOWED_EFFORT * whole, 3 * model.options.passes)
         spent = approach.shadowed[links] & ~suspect & (search.tried[links] >= allowance)
+        if spent.any():  # The verdict would not pass a link that is still in debt.
+            spent &= ~np.any([self.state.suspect(t)[links] for t in self.targets], axis=0)
         if search.is_deep:
             wanted = np.where(
                 suspect, whole / settings.DEEP_ROUNDS, wanted / max(self.rounds_left, 1)

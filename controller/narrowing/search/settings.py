@@ -6,6 +6,8 @@ QUICK_ROUNDS = 20
 # The deep look is spread over this many rounds of this many seconds, so that it meets faults that
 # come and go. Each round has several covers, so that links which share a tour soon part ways.
 DEEP_ROUNDS, DEEP_ROUND_S, COVERS = 5, 4.0, 3
+# After so many, links that were cleared can be blamed too.
+STUCK_ROUNDS = 12
 
 # A link's prior odds of a fault. With the first chance of one it is a suspect, and with the second
 # it gets its own probes: in the quick look, and in the deep one, where splitting is slow.
@@ -16,6 +18,8 @@ PIECE = 0.27
 WORTH_SPLITTING, WORTH_WATCHING = 0.6, 0.3
 # A walk that must pass this much suspicion to get to its links waits for a later round.
 BLOCKED = 0.5
+# After so many rounds of a link's own probes, the links on the way to it get theirs.
+FRUITLESS_TURNS = 3
 # What a bad link costs, in hops: any detour; or if the cap forbids that, a fair one; or none.
 DETOURS = (1000.0, 10.0, 0.0)
 

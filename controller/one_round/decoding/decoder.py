@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from frantic.controller.arrays import Ints
+from frantic.controller.baseline.model import DRIFT
 from frantic.controller.diagnosis import Diagnosis, Estimate, PeelingStep
 from frantic.controller.one_round.decoding import significance
 from frantic.controller.one_round.decoding.fit import Fit
@@ -32,6 +33,8 @@ _PACKETS_FOR_MEANS = 10
 # The rows' weights are estimates too, which least squares does not allow for. Chosen by
 # simulation, as the factor that makes the intervals cover the truth 95% of the time.
 _WEIGHT_DOUBT = 1.06
+# A router that has held a packet forwards it about this much slower, since its caches have cooled.
+_COOLING_MS = 0.01
 
 
 def decode_round(
@@ -174,8 +177,10 @@ def _slower(changes: tuple[Estimate, ...]) -> tuple[Estimate, ...]:
 
 
 def _estimates(plan: Plan, fit: Fit) -> tuple[Estimate, ...]:
-    errors_ms = _WEIGHT_DOUBT * fit.scale * np.sqrt(fit.variances)
-    margins = stdtrit(max(fit.spare_rows, 10), 0.975) * errors_ms
+    variances = (_WEIGHT_DOUBT * fit.scale) ** 2 * fit.variances
+    if fit.rows.hop_noise:  # Every item's load has then drifted too: a random effect.
+        variances += (DRIFT * fit.rows.busy_deviation_ms) ** 2 * fit.sensitivities + _COOLING_MS**2
+    margins = stdtrit(max(fit.spare_rows, 10), 0.975) * np.sqrt(variances)
     chosen = np.flatnonzero(significance.notable(fit))
     chosen = chosen[np.argsort(fit.columns[chosen])]
     return tuple(

@@ -70,6 +70,12 @@ class Fit:
     def explains(self) -> bool:
         return self.scale <= self.rows.slack and self.penalty < FORBIDDEN
 
+    @cached_property
+    def sensitivities(self) -> Floats:
+        """The variance of each value, if every item changed independently with variance 1."""
+        shadows = (self.rows.matrix.T @ self._basis)[: self.rows.items]
+        return np.asarray((self._inverse @ (shadows.T @ shadows) * self._inverse).sum(axis=1))
+
     def unexplained_part(self, vectors: Floats) -> Floats:
         return vectors - self._basis @ (self._basis.T @ vectors)
 

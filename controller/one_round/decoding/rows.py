@@ -60,7 +60,9 @@ class Rows:
             _take_means(busy, plan.counts[:, moving].sum(axis=1), delays_ms[-1], errors_ms[-1])
         self.hop_noise = two_sided or any(grows_with_hops(epoch, plan.hops) for epoch in epochs)
         # For the near-normal noise of many hops, an epoch's scale is two standard deviations.
-        self.hop_deviation_ms = float(np.median(epochs[0].scale / np.sqrt(plan.hops))) / 2
+        self.hop_deviation_ms, self.busy_deviation_ms = (
+            float(np.median(epochs[which].scale / np.sqrt(plan.hops))) / 2 for which in (0, -1)
+        )
         self.extra_ms = delays_ms[-1] - (delays_ms[0] if baseline else 0)
         noise_ms = np.hypot(errors_ms[-1], errors_ms[0] if baseline else 0)
         fewest_packets = np.minimum(busy.returned, (baseline or busy).returned)

@@ -78,13 +78,13 @@ def test_a_queue_behind_a_congested_bridge_is_found_and_the_rest_cleared(way):
         assert (result.diagnosis.status, result.scores.exact) == ("ok", True)
 
 
-def test_links_behind_two_wild_queues_in_opposite_directions_are_left_open():
+def test_links_behind_two_wild_queues_in_opposite_directions_get_a_weaker_limit():
     queues = {"link": ["1", "0"], "traffic": "udp"}, {"link": 2, "traffic": "udp"}
     diagnosis = named(
         "line:5", *queues, **{"measurement.budget": 1000, "traffic.wait": 40}
     ).diagnosis
-    assert (diagnosis.status, 3 in diagnosis.open) == ("unexplained", True)
-    assert [estimate.item for estimate in diagnosis.confirmed] in ([0], [0, 2])
+    assert (diagnosis.status, [estimate.item for estimate in diagnosis.estimates]) == ("ok", [0, 2])
+    assert [(limits.link, limits.delay_ms > 2) for limits in diagnosis.weaker] == [(3, True)]
 
 
 def test_what_lies_beyond_a_dead_bridge_is_unobserved():

@@ -7,12 +7,13 @@ import pytest
 from scipy import stats
 
 from frantic.controller import Plan, Probe, load_topology
-from frantic.controller.baseline.model import ARRAYS, Baseline, bare_ends
+from frantic.controller.baseline.model import ARRAYS, Baseline, Noise, bare_ends
 from frantic.controller.narrowing.evidence import Evidence
 from frantic.controller.narrowing.model import Model, Target
 from frantic.controller.narrowing.proof import clearing
 from frantic.controller.narrowing.proof.clearing import Clearing
 from frantic.controller.narrowing.proof.estimates import time_average
+from frantic.controller.narrowing.proof.findings import confirmed_faults
 from frantic.controller.plans.measurements import Measurements
 from frantic.controller.plans.options import NarrowingOptions
 from frantic.experiments import run
@@ -97,3 +98,19 @@ def test_the_interval_of_a_time_average_allows_for_autocorrelation():
         _, low, high = time_average(series, 0)
         covered += low < 0 < high
     assert 0.9 <= covered / 400 <= 0.99
+
+
+@pytest.mark.parametrize(("own_ms", "named"), [(0, [0]), (40, [0, 1])])
+def test_a_queue_that_fills_slowly_and_drains_at_once_is_not_charged_to_the_next_link(
+    own_ms, named
+):
+    """Q meets it a little after P does, and so is the slower of nine pairs in ten."""
+    line, pairs = load_topology("line:3"), 300
+    arrays = {name: np.full(2, 2.0 * (name == "round_trip_ms")) for name in ARRAYS}
+    baseline = Baseline(bare_ends(line), **arrays, sizes=SRV6, noise=Noise(packets=600))
+    start = Evidence.start(Model(line, baseline, NarrowingOptions(monitors=("0",))))
+    p, q = Probe("p", "0", np.array([0, 0])), Probe("q", "0", np.array([0, 1, 1, 0]), None, "p")
+    steps = np.random.default_rng(0).integers(10, size=pairs)
+    delays_ms = np.concatenate([2 + 5.0 * steps, 4 + own_ms + 5.0 * ((steps + 1) % 10)])
+    measured = Measurements(np.repeat([0, 1], pairs), np.tile(np.arange(pairs), 2), delays_ms)
+    assert list(confirmed_faults(start.plus(Plan(line, "link", (p, q)), measured), {})) == named

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from frantic.controller import load_topology
+from frantic.controller.baseline.learning import LEAST_PACKETS
 from frantic.controller.network.network import Network
 from frantic.controller.plans.batch import Pace
 from frantic.controller.plans.measurements import Measurements
@@ -63,7 +64,7 @@ def test_the_baseline_looks_at_a_link_until_a_spike_is_told_from_a_fault(
 ):
     found = network(Scripted(in_turn(*extras_ms, then=then)))
     baseline = found.take_baseline()
-    assert found.packets_sent == 9 * len(found.topology.links) + more
+    assert found.packets_sent == LEAST_PACKETS + more
     assert baseline.unsteady == unsteady
     assert baseline.round_trip_ms == pytest.approx(2)
 
