@@ -17,4 +17,7 @@ def ranks(sizes: Ints) -> Ints:
 
 def runs(firsts: Ints, sizes: Ints) -> Ints:
     """Several ranges end to end: firsts 7 and 3, with sizes 2 and 3, give 7, 8, 3, 4, 5."""
-    return np.repeat(firsts, sizes) + ranks(sizes)
+    ends = sizes.cumsum()
+    return np.asarray(
+        np.arange(ends[-1] if len(ends) else 0) + (firsts - ends + sizes).repeat(sizes)
+    )

@@ -5,10 +5,10 @@ Two test martingales must both win, so each may be looked at after every round.
 1. Q against a healthy walk. If that is spoilt with chance at most b, the likelihood ratio of any
    higher chance is a supermartingale, and so is a mean of several. It must reach `naming_odds`.
    So a link on a healthy path is named once in that many times, at most.
-2. Q against P: McNemar's sign test, on the pairs in which only one fared badly. If the fault is on the way
-   there, either is as likely. It must reach `control_odds`. So to be named wrongly under ``ok``, a
-   link needs that fluke as well as a fault on its path that was missed. Past a fault that was
-   found, b is only an estimate, so these odds are squared.
+2. Q against P: McNemar's sign test, on the pairs in which only one fared badly. If the fault is on
+   the way there, either is as likely. It must reach `control_odds`. So to be named wrongly under
+   ``ok``, a link needs that fluke as well as a fault on its path that was missed. Past a fault that
+   was found, b is only an estimate, so these odds are squared.
 
 The second test assumes nothing of healthy walks. Alone it suffices, if it reaches `naming_odds`.
 """
@@ -114,7 +114,7 @@ class OwnProbes:
         )
         # A link at a monitor has no path to be mistaken for.
         self._at_monitor = (evidence.probes.width[probes] == 1)[row]
-        self._fits = _fit_their_paths(evidence, link, probes)[row] | (self.round_trips <= LIGHT)
+        self._probes, self._row = probes, row
         _, self.sent_s, q_ms, control = evidence.packets_of(probes)
         self._paired, self.lost = control >= 0, np.isnan(q_ms)
         p_ms = np.where(self._paired, evidence.packets.excess_ms[control], np.nan)
@@ -126,6 +126,8 @@ class OwnProbes:
     def is_delayed(self, sign: int) -> bool:
         """Is the link slower than it was; or with a `sign` of -1, faster?"""
         bad = sign * self.excess_ms > self.threshold_ms
+        if not bad.any():
+            return False
         # Each is judged alone. The sign of their difference is skewed, since a queue fills and
         # drains at different speeds, and Q meets it later on the way home.
         q_ms, p_ms = sign * self._pairs_ms
@@ -136,6 +138,8 @@ class OwnProbes:
         return tally.names(self.evidence.model.options, past_a_fault=swings)
 
     def is_lossy(self, *, slow: bool) -> bool:
+        if not self.lost.any():
+            return False
         loses = bool(self.burden.swinging.any() or (self.burden.survival < 1).any())
         return self.losses(slow=slow).names(self.evidence.model.options, past_a_fault=loses)
 
@@ -145,7 +149,8 @@ class OwnProbes:
         signs = self._paired & self.lost & ~self._p_lost, self._paired & ~self.lost & self._p_lost
         late = np.count_nonzero(self.excess_ms > self.threshold_ms)
         delays = slow or late >= max(2, _DELAYS_OFTEN * np.count_nonzero(~self.lost))
-        counted = self._fits & ((self.round_trips <= LIGHT) | (not delays))
+        fits = _fit_their_paths(self.evidence, self.link, self._probes)[self._row]
+        counted = (self.round_trips <= LIGHT) | (fits & (not delays))
         return self._tally(counted, self.lost, self._lost_chance, chances, *signs)
 
     def _tally(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import statistics
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -42,8 +43,8 @@ def delay_of(model: Model, link: int, samples: Samples) -> Delay | None:
     there = np.abs(excess_ms) > model.allowed_ms[link]
     if not there.any():
         return None
-    kept = np.abs(excess_ms) <= _STEP_MS + 10 * np.median(np.abs(excess_ms[there]))
-    middle_ms = float(np.median(excess_ms))
+    kept = np.abs(excess_ms) <= _STEP_MS + 10 * statistics.median(np.abs(excess_ms[there]).tolist())
+    middle_ms = statistics.median(excess_ms.tolist())
     near = np.abs(excess_ms - middle_ms) <= 4 * sigma_ms + 0.03 * abs(middle_ms)
     steady = bool(min(near.mean(), there.mean()) >= _STEADY_SHARE)
     excess_ms = excess_ms[near if steady else kept]

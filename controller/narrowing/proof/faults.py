@@ -88,6 +88,8 @@ class Burden:
         self.delayed, self.swinging = np.zeros(len(probes), bool), np.zeros(len(probes), int)
         self._swings: list[tuple[Ints, Floats, Floats]] = []
         self._widths = evidence.probes.width[probes]
+        if not faults:
+            return
         cells, rows = evidence.cells_of(probes), np.repeat(np.arange(len(probes)), self._widths)
         faulty = np.zeros(evidence.model.size, bool)
         faulty[list(faults)] = True

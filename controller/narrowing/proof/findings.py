@@ -25,11 +25,14 @@ def confirmed_faults(evidence: Evidence, known: Mapping[int, Fault]) -> dict[int
     The `known` faults are allowed for too, and are in the answer only if confirmed anew.
     """
     faults: dict[int, Fault] = {}
+    tests: dict[int, _Test] = {}
 
     def judge(link: int, *, final: bool) -> None:
         faults.pop(link, None)
         others = {other: fault for other, fault in {**known, **faults}.items() if other != link}
-        if fault := _fault(evidence, link, others, final=final):
+        if link not in tests or not tests[link].crossed.isdisjoint({*others, *tests[link].others}):
+            tests[link] = _Test(evidence, link, others)
+        if fault := _fault(tests[link], others, final=final):
             faults[link] = fault
 
     for link in _candidates(evidence):
@@ -37,6 +40,20 @@ def confirmed_faults(evidence: Evidence, known: Mapping[int, Fault]) -> dict[int
     for link in list(faults):  # Routes change, so a probe may have met a link that came later.
         judge(link, final=True)
     return dict(sorted(faults.items()))
+
+
+class _Test:
+    """What a link's `own` probes show: the `sign` of any delay, and whether it `loses` packets."""
+
+    def __init__(self, evidence: Evidence, link: int, others: Mapping[int, Fault]) -> None:
+        self.own, self.others = (own := OwnProbes(evidence, link, others)), others
+        cells = evidence.cells_of(evidence.cells.probe[own.cells])
+        self.crossed = set(evidence.cells.link[cells].tolist())
+        self.sign = next((sign for sign in (1, -1) if own.is_delayed(sign)), 0)
+        self.loses = own.is_lossy(slow=bool(self.sign))
+        trips = own.round_trips
+        self.samples = Samples(own.sent_s, own.own_ms / trips, own.sigma_ms / trips)
+        self.delay = delay_of(evidence.model, link, self.samples) if self.sign else None
 
 
 def _candidates(evidence: Evidence) -> list[int]:
@@ -51,28 +68,21 @@ def _candidates(evidence: Evidence) -> list[int]:
     return [int(link) for link in links[np.argsort(probes.width[latest[links]], kind="stable")]]
 
 
-def _fault(
-    evidence: Evidence, link: int, others: Mapping[int, Fault], *, final: bool
-) -> Fault | None:
+def _fault(test: _Test, others: Mapping[int, Fault], *, final: bool) -> Fault | None:
     """At first only its own probes measure it; when all faults are known, every walk does."""
-    own, model = OwnProbes(evidence, link, others), evidence.model
-    sign = next((sign for sign in (1, -1) if own.is_delayed(sign)), 0)
-    loses = own.is_lossy(slow=bool(sign))
+    own, sign, loses, delay, loss = test.own, test.sign, test.loses, test.delay, None
+    evidence, model, link = own.evidence, own.evidence.model, own.link
     if not (sign or loses):
         return None
     cells = evidence.cells_over(link) if final else own.cells
     burden = Burden(evidence, others, evidence.cells.probe[cells]) if final else own.burden
     net, crossings = evidence.cells.net[cells], evidence.cells.crossings[cells]
 
-    delay = loss = None
-    if sign:
-        samples = Samples(own.sent_s, own.own_ms / own.round_trips, own.sigma_ms / own.round_trips)
-        delay = delay_of(model, link, samples)
-        if delay and not delay.steady:  # Together, all walks span the whole diagnosis.
-            tours = evidence.probes.own[evidence.cells.probe[cells]] < 0
-            rest = cells[(net == 0) & ~burden.delayed & tours]
-            both = zip(samples, _samples(evidence, rest), strict=True)
-            delay = delay_of(model, link, Samples(*map(np.concatenate, both)))
+    if final and delay and not delay.steady:  # Together, all walks span the whole diagnosis.
+        tours = evidence.probes.own[evidence.cells.probe[cells]] < 0
+        more = _samples(evidence, cells[(net == 0) & ~burden.delayed & tours])
+        both = zip(test.samples, more, strict=True)
+        delay = delay_of(model, link, Samples(*map(np.concatenate, both)))
     if loses and not evidence.largest_bytes[link]:
         single = np.count_nonzero(own.round_trips == 1) >= model.options.down_after
         fault = Fault(link, "down", loss=Loss(Interval(1.0, 1.0, 1.0)), settled=bool(single))

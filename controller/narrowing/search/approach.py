@@ -89,7 +89,7 @@ class Approach:
         )
 
     def _padding(self, path: list[int], *, for_loss: bool) -> list[int]:
-        """The links on which P can bounce. Where headers are shed on the way, only the last does."""
+        """The links on which P can bounce. If headers are shed on the way, only the last does."""
         harmful = self._harms_loss if for_loss else self.state.confirmed
         sound = [link for link in path if not harmful[link]]
         sizes, cap = self.model.baseline.sizes, self.model.options.max_hops
