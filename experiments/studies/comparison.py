@@ -46,13 +46,13 @@ def comparison(study: Study) -> pd.DataFrame:
     best_steps = ranked.groupby("topology")["rival.steps"].last()
     grids: list[dict[str, Any]] = []
     for topology, k in study.few(NETWORKS):
-        common = {"topology": topology, "k": k, "seeds": study.seeds(100, 0)}
+        common = {"topology": topology, "k": k, "seeds": study.seeds(100)}
         grids += [{**common, "design": name, "rho": study.few(rho)} for name, rho in _RHO.items()]
-        grids.append({**common, "seeds": study.seeds(40, 0), "rival.method": "per-link"})
+        grids.append({**common, "seeds": study.seeds(40), "rival.method": "per-link"})
         for method, (per_link, seeds) in _WALKS.items():
             probes = [each * k for each in study.few(per_link)]
             rival = {"method": method, "probes": probes, "steps": int(best_steps[topology])}
-            grids.append({**common, "seeds": study.seeds(seeds, 0), "rival": rival})
+            grids.append({**common, "seeds": study.seeds(seeds), "rival": rival})
     by = ["topology", "links", "k", "method", "rho", "rival.probes", "rival.steps"]
     table = success_rates(study.trials("comparison", grids), by).drop(columns="rival.probes")
     return table.sort_values(["links", "method", "probes"])

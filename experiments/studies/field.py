@@ -56,7 +56,7 @@ _RUNS_A_CORE = 2
 def field_cases(
     study: Study,
     topology: str = FIELD_NETWORK,
-    seeds: int = 20,
+    seeds: int = 100,
     first: int = FRESH_SEEDS_FROM,
     cases: Iterable[str] = CASES,
     **more: Any,
@@ -77,7 +77,7 @@ def emulated_faults(study: Study) -> pd.DataFrame:
     named = {path.stem: read_scenario(path) for path in sorted(_NAMED.glob("*.toml"))}
     runs = [
         (name, scenario.changed({"seed": seed}))
-        for seed in study.seeds(2)
+        for seed in study.seeds(10)
         for name, scenario in study.few([("three-tcp-queues", tcp), *named.items()])
     ]
     names, scenarios = zip(*runs, strict=True)

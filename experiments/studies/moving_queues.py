@@ -30,7 +30,7 @@ def hop_caps(study: Study) -> pd.DataFrame:
     for name in study.few(["caida/2024-08/3215", "topozoo/TataNld"]):
         for count in study.few([1, 4]):
             caps = study.few([24, 72, 89, 254, 1500])
-            grid = {**study.queues, "topology": name, "max_hops": caps, "seeds": study.seeds(10)}
+            grid = {**study.queues, "topology": name, "max_hops": caps, "seeds": study.seeds(20)}
             trials = study.trials("caps", [{**grid, "monitors": [_spread(name, count)]}], "hop cap")
             tables.append(trials.assign(monitors=count))
     return fault_rates(pd.concat(tables), ["topology", "monitors", "max_hops"])
@@ -53,7 +53,7 @@ def hop_noise(study: Study) -> pd.DataFrame:
     """Narrowing on queues, and the paper's round on steady delays, as each hop gets noisier."""
     waits = {"hop_wait": study.few([0.005, 0.02, 0.05, 0.1, 0.2, 0.5])}
     grids = [
-        {**waits, **study.queues, "seeds": study.seeds(10)},
+        {**waits, **study.queues, "seeds": study.seeds(20)},
         {**waits, "noise.model": "hop", "seeds": study.seeds(100)},
     ]
     return fault_rates(study.trials("hop-noise", grids), ["method", "noise.hop_wait"])

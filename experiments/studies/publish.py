@@ -21,6 +21,7 @@ from frantic.experiments.studies import (
     lean_search,
     moving_queues,
     robustness,
+    same_promise,
     soak,
     watching,
 )
@@ -31,6 +32,9 @@ STUDIES: dict[str, Callable[[Study], pd.DataFrame]] = {
     for table in (
         field.field_cases,
         field.emulated_faults,
+        same_promise.rival_tuning,
+        same_promise.same_promise,
+        same_promise.packets_buy,
         moving_queues.swing,
         moving_queues.hop_caps,
         moving_queues.hop_noise,
@@ -64,7 +68,8 @@ def execute(notebook: Path) -> None:
 
 def publish(results: Path, names: list[str], *, quick: bool, jobs: int | None = None) -> None:
     with tempfile.TemporaryDirectory() as scratch:
-        study = Study(Path(scratch), quick, jobs)
+        recordings = tuple(map(str, sorted(results.resolve().glob("recordings/*.csv"))))
+        study = Study(Path(scratch), quick, jobs, recordings)
         for name in names:
             if name in STUDIES:
                 print(f"== {name}", file=sys.stderr)
@@ -85,7 +90,9 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, help="trials at once; by default one a core")
     arguments = parser.parse_args()
     if arguments.quick:
-        shutil.copytree(arguments.results, arguments.quick, ignore=shutil.ignore_patterns("*.csv"))
+        shutil.copytree(arguments.results, arguments.quick)
+        for table in arguments.quick.glob("*.csv"):
+            table.unlink()
     publish(
         arguments.quick or arguments.results,
         arguments.only,

@@ -1,6 +1,8 @@
 """Remake the queues that the simulator plays, from real traffic in the testbed.
 
 python -m frantic.experiments.studies.record_queues testbed/recordings
+
+Those in results/recordings were made in the same way, and serve only for the published figures.
 """
 
 from __future__ import annotations

@@ -25,7 +25,7 @@ _EMULATED: list[dict[str, Any]] = [
 
 def _against(study: Study, key: str, values: list[Any]) -> pd.DataFrame:
     grids = [
-        {**method, key: study.few(values), "seeds": study.seeds(100, 0)} for method in _METHODS
+        {**method, key: study.few(values), "seeds": study.seeds(100)} for method in _METHODS
     ]
     return success_rates(study.trials(key, grids), ["method", key])
 
@@ -53,7 +53,7 @@ def intervals(study: Study) -> pd.DataFrame:
 
 def emulation(study: Study) -> pd.DataFrame:
     """A row for each run. A seed gives both back ends the same plan and the same truth."""
-    both = {"backend": ["sim", "mininet"], "seeds": study.seeds(20, 0)}
+    both = {"backend": ["sim", "mininet"], "seeds": study.seeds(20)}
     trials = study.trials("emulation", [{**grid, **both} for grid in study.few(_EMULATED)])
     settings = ["topology", "mode", "method", "conditions.propagation", "congestion.one_way"]
     outcome = ["status", "exact", "correct", "max_error_ms", "found", "covered", "too_busy"]

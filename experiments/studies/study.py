@@ -24,7 +24,7 @@ COSTS = [
     "baseline_bytes",
 ]
 # No seed from the second of these on was used to choose a design or a setting.
-TUNING_SEEDS_FROM, FRESH_SEEDS_FROM = 10_000, 200_000
+TUNING_SEEDS_FROM, FRESH_SEEDS_FROM = 10_000, 500_000
 
 
 @dataclass(frozen=True)
