@@ -5,6 +5,7 @@ Self loops are dropped, parallel links stay separate, and two opposite arcs are 
 
 from __future__ import annotations
 
+import re
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NoReturn
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 MAX_NODES = 2_000_000
 MAX_LINKS = 5_000_000
 _UNSTATED = ArcProperties()
+_SCIENTIFIC = re.compile(r"\d(\.\d+)?e\+\d\d")
 
 
 class TopologyBuilder:
@@ -175,6 +177,8 @@ class TopologyBuilder:
                 plain = (
                     unicodedata.normalize("NFKC", node).casefold().removesuffix(".0").rstrip(".")
                 )
+                if _SCIENTIFIC.fullmatch(plain):
+                    plain = f"{float(plain):.0f}"
                 if (other := spellings.setdefault(plain, node)) != node:
                     self.note(f"{other!r} and {node!r} look alike, but are different nodes")
                     return

@@ -18,6 +18,7 @@ BENCHMARKS: dict[str, Callable[[Path], Iterator[str]]] = {
     "trials": decoding.trials,
     "adaptive": narrowing.adaptive_trials,
     "growth": narrowing.growth,
+    "depth": narrowing.deep_growth,
     "startup": emulation.startup,
     "fidelity": emulation.fidelity,
     "run": emulation.whole_run,
@@ -36,7 +37,7 @@ def main() -> None:
         chosen.append(partial(scale.large_file, path=arguments.large))
         chosen.append(partial(narrowing.many_queues, path=arguments.large))
     if arguments.against:
-        chosen.append(partial(narrowing.large_emulation, other=arguments.against))
+        chosen.append(partial(narrowing.races, other=arguments.against, large=arguments.large))
     if arguments.emulate:
         chosen.append(partial(emulation.whole_run, topology=arguments.emulate, k=10))
     for benchmark in chosen:

@@ -1,4 +1,4 @@
-"""Narrowing: simulated trials, huge networks, and a large emulation beside another release."""
+"""Narrowing: simulated trials, huge networks, and races with another release."""
 
 from __future__ import annotations
 
@@ -6,6 +6,8 @@ import time
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
+
+import numpy as np
 
 from frantic.controller import load_topology
 from frantic.experiments.benchmarks.scale import internet_like
@@ -17,6 +19,17 @@ from frantic.experiments.sweeps.workers import run_batch
 _LARGE = "random:3000,4000,1"
 # The kernel frees namespaces after their run has ended, and that slows the start of the next.
 _TEARDOWN_S = 30
+_SWEEP = """
+seeds = 100
+scenario = {topology = "backbone/south_america_nosc", traffic = {kind = "mixed"}}
+"""
+_DEEP = """
+backend = "sim"
+plan = {design = "adaptive"}
+noise = {model = "field"}
+measurement = {min_loss = "1%", rate = 200}
+congest = [{link = "any", loss = "1%", one_way = true}]
+"""
 
 
 def adaptive_trials(_scratch: Path, count: int = 30) -> Iterator[str]:
@@ -54,12 +67,33 @@ def _hundred_queues(scratch: Path, path: str | Path) -> tuple[str, float, int]:
     )
 
 
-def large_emulation(scratch: Path, other: str) -> Iterator[str]:
-    """`other` is the frantic program of another release, which runs its own default design."""
-    flags = "run", _LARGE, "-k", 10, "--force", "--out", scratch / "run"
-    ours = measure(*FRANTIC, *flags, "--design", "adaptive").seconds
-    verdict = read_result(scratch / "run/result.json").verdict
-    time.sleep(_TEARDOWN_S)
-    theirs = measure(other, *flags).seconds
-    time.sleep(_TEARDOWN_S)
-    yield f"{_LARGE} in Mininet: {ours:.0f} s, {ours / theirs:.2f} of {theirs:.0f} s. {verdict}"
+def deep_growth(scratch: Path) -> Iterator[str]:
+    """The settings of ``frantic diagnose``, on a field network where one link loses 1%."""
+    scenario, sizes = scratch / "deep.toml", []
+    for links in (1_000, 10_000):
+        scenario.write_text(f'topology = "{internet_like(scratch, links).name}"{_DEEP}')
+        usage = measure(*FRANTIC, "run", scenario, "--force", "--out", scratch / "run")
+        result = read_result(scratch / "run/result.json")
+        sizes.append(np.array([result.cost.effort.hops + result.cost.baseline.hops, *usage]))
+        yield f"deep look, {links:,} links: {usage}. {result.verdict}"
+    growth = sizes[1] / sizes[0]
+    yield "growth: hops {:.1f} times, time {:.1f} times, memory {:.1f} times".format(*growth)
+
+
+def races(scratch: Path, other: str, large: str | None) -> Iterator[str]:
+    """The quick look, beside that of the `other` frantic program."""
+    (grid := scratch / "sweep.toml").write_text(_SWEEP)
+    queues = "--backend", "sim", "--traffic", "mixed"
+    commands: dict[str, tuple[object, ...]] = {
+        "100 trials of 5 queues on 217 links": ("sweep", grid, "--jobs", 1),
+        f"{_LARGE} in Mininet": ("run", _LARGE, "-k", 10, "--design", "adaptive"),
+    }
+    if large:
+        commands[f"{Path(large).name}, 100 queues"] = "run", large, "-k", 100, *queues
+    for number, (title, words) in enumerate(commands.items()):
+        usages = []
+        for side, program in enumerate((FRANTIC, (other,))):
+            usages.append(measure(*program, *words, "--out", scratch / f"{number}-{side}"))
+            time.sleep(_TEARDOWN_S * (_LARGE in words))
+        ours, theirs = usages
+        yield f"{title}: {ours}; {ours.seconds / theirs.seconds:.2f} times as long as {theirs}"

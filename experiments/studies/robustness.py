@@ -24,9 +24,7 @@ _EMULATED: list[dict[str, Any]] = [
 
 
 def _against(study: Study, key: str, values: list[Any]) -> pd.DataFrame:
-    grids = [
-        {**method, key: study.few(values), "seeds": study.seeds(100)} for method in _METHODS
-    ]
+    grids = [{**method, key: study.few(values), "seeds": study.seeds(100)} for method in _METHODS]
     return success_rates(study.trials(key, grids), ["method", key])
 
 

@@ -114,6 +114,8 @@ def run_in_guest(command, shared, timeout_s):
             "-cpu": "Nehalem",
             # With two, one can meet a stale breakpoint as the kernel patches itself, and panic.
             "-smp": "1",
+            # The guest's clock counts instructions, 4 ns each, so a busy host delays no packet.
+            "-icount": "shift=2",
             "-m": "3G",
             "-nic": "none",
             "-display": "none",

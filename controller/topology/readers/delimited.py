@@ -10,7 +10,9 @@ from typing import Any, NamedTuple
 
 from frantic.controller.text.tables import DELIMITERS, Row, split_rows
 
-_COMMENT = re.compile(r"^[ \t]*(#|%|//|sep=).*", re.MULTILINE)
+# What a spreadsheet writes for a formula that failed. It is neither a comment nor a name.
+SHEET_ERROR = re.compile(r"#(N/A|NAME\?|(DIV/0|REF|VALUE|NUM|NULL|SPILL)!)")
+_COMMENT = re.compile(rf"^[ \t]*(?!{SHEET_ERROR.pattern})(#|%|//|sep=).*", re.MULTILINE)
 _TWO_NAMES_AND_NUMBERS = re.compile(r"[^\s,;|]+\s+[^\s,;|]+(\s+[\d.,]+)*")
 # Names such as host,port.
 _PAIRS = re.compile(r"[^\s,;|]+,[^\s,;|]+(\s+[^\s,;|]+,[^\s,;|]+)+")

@@ -16,7 +16,7 @@ from frantic.controller.topology.attributes import delay_key
 from frantic.controller.topology.builder import TopologyBuilder
 from frantic.controller.topology.readers import neighbours
 from frantic.controller.topology.readers.count_lines import without_counts
-from frantic.controller.topology.readers.delimited import Table
+from frantic.controller.topology.readers.delimited import SHEET_ERROR, Table
 from frantic.controller.topology.readers.lookalikes import other_reading
 from frantic.errors import InputError
 
@@ -74,7 +74,9 @@ def build(table: Table, *, forced: bool = False) -> TopologyBuilder:
     if any(_MEASURE.fullmatch(header[end]) for end in (first, second) if end < len(header)):
         raise InputError("its header must name two columns of nodes, such as source and target")
     for line, cells in body:
-        if len(cells) <= max(first, second) or not (cells[first] and cells[second]):
+        if len(cells) <= max(first, second) or not (
+            _is_name(cells[first]) and _is_name(cells[second])
+        ):
             raise InputError(
                 f"line {line} does not name two nodes, and the file is in no other format that "
                 "frantic knows." + _if_neighbours(table)
@@ -91,6 +93,11 @@ def build(table: Table, *, forced: bool = False) -> TopologyBuilder:
             cells[first], cells[second], table.written.get(line) or attributes.get(line)
         )
     return builder
+
+
+def _is_name(cell: str) -> bool:
+    """A dash stands for an empty cell, as in a row of units."""
+    return bool(cell.strip("-–—")) and not SHEET_ERROR.fullmatch(cell)
 
 
 def _if_neighbours(table: Table) -> str:

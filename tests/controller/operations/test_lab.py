@@ -60,7 +60,7 @@ def test_two_queues_of_real_tcp_and_a_cut_link_are_found_directly_and_over_ssh()
     faults = QUEUE.format(tail="b", head="c", link=1, sink=address(1, 1))
     faults += QUEUE.format(tail="e", head="d", link=3, sink=address(3, 0))
     diagnose = f"diagnose {folder}/%s.toml --baseline {folder}/baseline.json"
-    diagnose += " --json --min-loss 50%% --resolution 4"
+    diagnose += " --json --min-loss 50%%"
     work = {
         "baseline": {
             "script": lab_script() + SSHD.format(folder=folder, sshd=sshd()),

@@ -119,3 +119,14 @@ def test_no_readers_memory_grows_faster_than_its_file(kind):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < 20 * peaks[0]
+
+
+@pytest.mark.parametrize("row", ["#DIV/0!,3,2", "2,#REF!,2", "#N/A,3,2", "-,-,ms"])
+def test_a_row_with_a_failed_formula_or_a_dash_for_a_node_is_refused(row):
+    with pytest.raises(InputError, match="line 2 does not name two nodes"):
+        load(f"source,target,cost\n{row}\n1,3,1\n1,2,5\n", "net.csv")
+
+
+def test_a_node_that_a_spreadsheet_wrote_with_an_exponent_is_pointed_out():
+    (note,) = load("source,target\n1.2E+01,3\n3,12\n", "net.csv").notes
+    assert note == "'1.2E+01' and '12' look alike, but are different nodes"

@@ -84,12 +84,13 @@ def test_names_places_and_lengths_are_kept_and_losses_noted():
 def test_a_stray_byte_spoils_no_other_name():
     topology = load("net.csv", "Malmö,Oslo\n".encode() + "Oslo,Tromsø\n".encode("cp1252"))
     assert topology.nodes == ("Malmö", "Oslo", "Tromsø")
-    assert "Windows-1252" in str(topology.notes)
+    assert sum("Windows-1252" in note for note in topology.notes) == 1
 
 
 @pytest.mark.parametrize("slip", ["OSLO", "Oslo.", "\uff2fslo"])
 def test_names_that_look_alike_are_pointed_out(slip):
-    assert "look alike" in str(load("net.csv", f"Bergen,Oslo\n{slip},Bergen\n").notes)
+    (note,) = load("net.csv", f"source,target\nBergen,Oslo\n{slip},Bergen\n").notes
+    assert "look alike" in note
 
 
 def test_lengths_are_read_as_a_spreadsheet_wrote_them():
