@@ -24,8 +24,6 @@ _STYLES = {
     "walks-l1": ("#e69f00", "v", ":"),
     "walks-frantic": ("#cc79a7", "x", "-."),
     "adaptive": ("#0072b2", "o", "-"),
-    "cycle-cover": ("#cc79a7", "x", "-."),
-    "per-link-sequential": ("#555555", "*", "--"),
     "per-link": ("#555555", "*", "none"),
 }
 

@@ -14,7 +14,7 @@ from frantic.controller.narrowing.model import QUICK_DUTY, Target
 from frantic.controller.narrowing.proof.clearing import Clearing
 from frantic.controller.narrowing.proof.standing import LADDER, Standing, least_cleared
 
-# Past a queue that cannot be avoided, a delay may have to be this many times larger to show.
+# Past a queue, or on a noisy way round a fault, a delay may have to be this many times larger to show.
 _SCALES = (1, 2, 4, 8, 16, 32, 64)
 
 
@@ -33,7 +33,7 @@ def limits_reached(state: Standing, target: Target, plain: Bools, short: Bools) 
     loss = least_cleared(clearing.loss_bets, losses, target.nats, plain)
     duty = least_cleared(clearing.duty_bets, duties, target.nats, plain)
     scales = np.ones(model.size)
-    for scale in _SCALES[1:] if any(fault.delay for fault in state.faults.values()) else ():
+    for scale in _SCALES[1:] if state.faults else ():
         if not (hazy := short & (duty > QUICK_DUTY)).any():
             break
         wider = Clearing(state.evidence, state.faults, scale)

@@ -28,6 +28,8 @@ LADDER = (
 )
 # A link is suspect if its first bet has lost this much: odds of 20 to 1 on a fault.
 _SUSPECT_NATS = math.log(20)
+# It is drowned if this many times as many of its packets tell nothing as tell something.
+_DROWNED = 10
 
 
 class Standing:
@@ -69,6 +71,15 @@ class Standing:
     def suspect(self, target: Target) -> Bools:
         bets = self.clearing.loss_bets(target.loss), self.clearing.duty_bets(target.duty)
         return np.asarray(np.minimum(bets[0][0], bets[1][0]) < -_SUSPECT_NATS)
+
+    def drowned(self, target: Target) -> Bools:
+        """The links that get as many packets as would clear them, but in too noisy walks."""
+        muffled = self.clearing.spoilt.good * ~self.clearing.telling(target.duty)
+        told = self.clearing.spoilt.good - muffled
+        muffled, told = (
+            np.bincount(self.evidence.cells.link, n, self.model.size) for n in (muffled, told)
+        )
+        return np.asarray(muffled >= np.maximum(target.nats / target.duty, _DROWNED * told))
 
     def hop_caps(self, routes: Routes) -> Ints:
         """The longest walk that gets to each link by these routes, past links that limit size."""

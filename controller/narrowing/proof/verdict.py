@@ -24,8 +24,8 @@ from frantic.controller.topology.placement import advice
 def judge(state: Standing) -> Diagnosis:
     """``ok`` only if every link is cleared, or confirmed, or cut off by a link that is down.
 
-    A link that no walk gets to but through a fault may be cleared of weaker limits. So may all
-    links, if the deep look was cut short. Neither holds for a link that is suspect.
+    A link that no walk gets to but through a fault, or by a noisy detour, may be cleared of weaker
+    limits. So may all links, if the deep look was cut short. Neither holds for one that is suspect.
     """
     model, known = state.model, state.model.baseline.known
     target, short = model.deep or state.quick, state.open(state.quick)
@@ -36,7 +36,8 @@ def judge(state: Standing) -> Diagnosis:
         everywhere = (
             model.routes(np.where(known, 1.0, np.inf)).spare_hops(model.options.max_hops) >= 2
         )
-        hidden, shadowed = unseen & known & everywhere, lacking & ~unseen & ~state.in_the_clear
+        hidden, shadowed = unseen & known & everywhere, lacking & ~unseen
+        shadowed &= ~state.in_the_clear | state.drowned(target)
         lacking &= ~unseen & (state.suspect(target) | state.suspect(state.quick))
     observed = model.in_scope & ~state.confirmed & ~unseen
     plain = observed & ~shadowed & ~short & ~lacking

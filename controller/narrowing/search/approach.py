@@ -21,15 +21,18 @@ _WEIGHTS = np.array(settings.WEIGHTS)[:, None]
 class Approach:
     """Routes on which each `shunned` link costs so many more hops. Arrays are for each link.
 
+    Unless they are `direct`, noisy links are a little dear too, and tours differ by chance.
+
     `most` is the round trips over it that fit in a walk. The way there has the variance `path_ms2`,
     and known faults on it lose `path_loss` of packets, and add up to `swing_ms` by turns.
     """
 
-    def __init__(self, state: Standing, shunned: Floats, rng: np.random.Generator) -> None:
+    def __init__(
+        self, state: Standing, shunned: Floats, rng: np.random.Generator, *, direct: bool
+    ) -> None:
         self.state, self.model = state, (model := state.model)
-        # Noisy links are a little dear too, and chance breaks ties, so that tours differ.
         noise = (model.jitter_ms2 / (settings.NOISE_SHARE * model.least_ms) ** 2).clip(max=3)
-        costs = 1 + shunned + noise + 0.2 * rng.random(model.size)
+        costs = 1 + shunned + (noise + 0.2 * rng.random(model.size)) * (1e-3 if direct else 1)
         self.routes = routes = model.routes(np.where(state.usable, costs, np.inf))
         self.caps = state.hop_caps(routes)
         self.most = routes.spare_hops(self.caps).clip(0) // 2
@@ -119,10 +122,10 @@ def approaches_to(
     state: Standing, links: Bools, chance: Floats | float, rng: np.random.Generator
 ) -> Iterator[tuple[Approach, Bools]]:
     """Routes that shun bad links ever less, each with the `links` that it is first to reach."""
-    shunned = state.confirmed * 1.0 + chance
-    for detour in settings.DETOURS if shunned.any() else settings.DETOURS[:1]:
+    for step, (for_faults, for_suspects) in enumerate(settings.DETOURS):
         if links.any():
-            approach = Approach(state, detour * shunned, rng)
+            shunned = for_faults * state.confirmed + for_suspects * chance
+            approach = Approach(state, shunned, rng, direct=step > 0)
             yield approach, links & (approach.most > 0)
             links = links & (approach.most == 0)
 

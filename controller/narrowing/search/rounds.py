@@ -262,7 +262,11 @@ class _Round:
                 whole = np.maximum(whole, target.nats / gain.clip(1e-3))
         wanted = np.minimum(wanted, 2 * whole).clip(self.open[links])
         allowance = np.maximum(settings.SHADOWED_EFFORT * whole, 3 * model.options.passes)
-        spent = approach.shadowed[links] & ~suspect & (search.tried[links] >= allowance)
+        spent = ~suspect & (search.tried[links] >= allowance)
+        if spent.any():
+            no_room = (weights >= approach.most[links]) & bool(self.state.faults)
+            drowned = no_room & self.state.drowned(self.targets[-1])[links]
+            spent &= approach.shadowed[links] | drowned
         if spent.any():  # The verdict would not pass a link that is still in debt.
             spent &= ~np.any([self.state.suspect(t)[links] for t in self.targets], axis=0)
         if search.is_deep:

@@ -20,8 +20,8 @@ WORTH_SPLITTING, WORTH_WATCHING = 0.6, 0.3
 BLOCKED = 0.5
 # After so many rounds of a link's own probes, the links on the way to it get theirs.
 FRUITLESS_TURNS = 3
-# What a bad link costs, in hops: any detour; or if the cap forbids that, a fair one; or none.
-DETOURS = (1000.0, 10.0, 0.0)
+# What a faulty link and a suspect one cost, in hops: any detour; or as the cap forbids, less.
+DETOURS = ((1000.0, 1000.0), (1000.0, 0.001), (2.0, 0.001), (0.0, 0.0))
 
 # Packets in a round of the quick look: for a tour while suspects remain, and for a link's pairs.
 TOUR_PACKETS, PAIRS = 2, 7

@@ -73,3 +73,9 @@ def test_a_slow_leaf_router_does_not_take_its_slow_neighbours_share():
 def test_a_large_delay_on_a_noisy_link_is_not_bounced_until_its_probes_time_out():
     changes = {"noise.model": "hop", "noise.hop_wait": 0.5, "plan.monitors": ["0"]}
     assert right(results("line:5", 12, {**changes, "congest": [{"link": 3, "delay": 30}]})) == 12
+
+
+def test_under_a_tight_cap_the_way_round_a_dead_link_may_be_noisy():
+    changes = {"plan.max_hops": 10, "plan.monitors": ["18", "22"], "noise.model": "field"}
+    faults = {"congest": [{"link": 71, "down": True}], "noise.hop_wait": 0.1}
+    assert right(results("sndlib/germany50", 10, changes | faults)) == 10
