@@ -14,7 +14,7 @@ from frantic.controller.narrowing.model import QUICK_DUTY, Target
 from frantic.controller.narrowing.proof.clearing import Clearing
 from frantic.controller.narrowing.proof.standing import LADDER, Standing, least_cleared
 
-# Past a queue, or on a noisy way round a fault, a delay may have to be this many times larger to show.
+# Past a queue, or on a noisy detour, a delay may have to be this many times larger to show.
 _SCALES = (1, 2, 4, 8, 16, 32, 64)
 
 
