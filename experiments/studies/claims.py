@@ -25,7 +25,7 @@ def _spanning_hops(plan: Plan) -> float:
 def _over_seeds(study: Study, topology: Topology, k: int, **options: Any) -> dict[str, float]:
     """The size of a plan, with no hop cap unless one is given."""
     options = {"max_hops": _NO_CAP, **options}
-    plans = [make_plan(topology, k, seed=seed, **options) for seed in study.seeds(5)]
+    plans = [make_plan(topology, k, seed=seed, **options) for seed in study.seeds(5, 0)]
     return {
         "links": len(topology.links),
         "probes": float(np.mean([len(plan.probes) for plan in plans])),

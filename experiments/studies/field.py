@@ -6,7 +6,6 @@ python -m frantic.experiments.studies.field TOPOLOGY [--seeds N] [--first SEED] 
 from __future__ import annotations
 
 import argparse
-import os
 import tempfile
 from collections.abc import Iterable
 from pathlib import Path
@@ -49,8 +48,6 @@ CASES: dict[str, dict[str, Any]] = {
     "quick: 3 queues, 1 down, 30% loss": {**_QUICK, "congested": 3, "faults.down": 1, "lossy": 1},
 }
 _NAMED = Path(frantic.experiments.scenarios.__file__).with_name("faults")
-# Runs in Mininet mostly wait, so so many share a core.
-_RUNS_A_CORE = 2
 
 
 def field_cases(
@@ -72,7 +69,10 @@ def field_cases(
 
 
 def emulated_faults(study: Study) -> pd.DataFrame:
-    """Each named scenario with real packets, and three queues of real TCP."""
+    """Each named scenario with real packets, and three queues of real TCP.
+
+    Each run needs a core, since the tap engine's delay line spins.
+    """
     tcp = Scenario.of({"plan": {"k": 3}, "traffic": {"kind": "tcp"}})
     named = {path.stem: read_scenario(path) for path in sorted(_NAMED.glob("*.toml"))}
     runs = [
@@ -81,7 +81,7 @@ def emulated_faults(study: Study) -> pd.DataFrame:
         for name, scenario in study.few([("three-tcp-queues", tcp), *named.items()])
     ]
     names, scenarios = zip(*runs, strict=True)
-    with workers(None, _RUNS_A_CORE * (study.jobs or os.cpu_count() or 1)) as (executor, _):
+    with workers(None, study.jobs) as (executor, _):
         topologies = (load_topology(scenario.topology) for scenario in scenarios)
         trials = pd.DataFrame(executor.map(outcome, scenarios, topologies), index=list(names))
     if "error" in trials:

@@ -23,7 +23,7 @@ _SHAPES = [(4, 2, 4), (4, 1, 4), (4, 3, 4), (2, 1, 9), (3, 2, 6), (5, 2, 4), (4,
 
 def lean_search(study: Study) -> pd.DataFrame:
     with workers(None, study.jobs) as (executor, _):
-        batches = executor.map(partial(_try, study.seeds(150)), study.few(_SHAPES))
+        batches = executor.map(partial(_try, study.seeds(150, 0)), study.few(_SHAPES))
         trials = pd.DataFrame([row for batch in batches for row in batch])
     return success_rates(trials, ["groups", "degree", "rows"])
 

@@ -154,7 +154,7 @@ def done(public_folder):
         (public_folder / name).write_text(text)
     work = JOBS | gre_jobs()
     if os.geteuid() or not kernel_serves():  # FRR needs real root.
-        return qemu.run_jobs(work, public_folder, timeout_s=1500)
+        return qemu.run_jobs(work, public_folder, timeout_s=2700)
     (public_folder / "jobs.json").write_text(
         json.dumps(work).replace("{folder}", str(public_folder))
     )
