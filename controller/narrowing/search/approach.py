@@ -9,6 +9,7 @@ import numpy as np
 from frantic.controller.arrays import Bools, Floats, Ints
 from frantic.controller.narrowing.model import THRESHOLD
 from frantic.controller.narrowing.proof.confirming import threshold_ms
+from frantic.controller.narrowing.proof.faults import Fault
 from frantic.controller.narrowing.proof.standing import Standing
 from frantic.controller.narrowing.search import settings
 from frantic.controller.narrowing.search.requests import Purpose, Request
@@ -39,9 +40,7 @@ class Approach:
         self.path_ms2 = model.path_ms2(routes)
 
         loss, swing_ms = np.zeros((2, model.size))
-        self._harms_loss = state.confirmed.copy()
         for link, fault in state.faults.items():
-            self._harms_loss[link] = bool(fault.loss or not (fault.delay and fault.delay.steady))
             if fault.loss and fault.loss.pattern != "size":
                 loss[link] = fault.loss.share.high
             if fault.delay:
@@ -93,8 +92,8 @@ class Approach:
 
     def _padding(self, path: list[int], *, for_loss: bool) -> list[int]:
         """The links on which P can bounce. If headers are shed on the way, only the last does."""
-        harmful = self._harms_loss if for_loss else self.state.confirmed
-        sound = [link for link in path if not harmful[link]]
+        faults = self.state.faults
+        sound = [i for i in path if i not in faults or (for_loss and _is_only_slow(faults[i]))]
         sizes, cap = self.model.baseline.sizes, self.model.options.max_hops
         if sizes.packet_bytes(cap, cap - 1) < sizes.packet_bytes(cap):
             return sound[-1:]
@@ -128,6 +127,11 @@ def approaches_to(
             approach = Approach(state, shunned, rng, direct=step > 0)
             yield approach, links & (approach.most > 0)
             links = links & (approach.most == 0)
+
+
+def _is_only_slow(fault: Fault) -> bool:
+    """A steady delay loses no packet, however often that bounces on it."""
+    return bool(fault.delay and fault.delay.steady and not fault.loss)
 
 
 def _padded(walk: Walk, over: list[int], bounces: int) -> Walk:
