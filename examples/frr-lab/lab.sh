@@ -101,9 +101,10 @@ each_interface() {
     done
 }
 
+# The id comes before the interfaces: once it has a neighbour, a router keeps the id that it has.
 configure_ospf() {
-    each_interface "$1" "ip ospf "{"area 0","network point-to-point","hello-interval 1","dead-interval 20"}
     printf '%s\n' "router ospf" "ospf router-id 10.255.0.$1" exit
+    each_interface "$1" "ip ospf "{"area 0","network point-to-point","hello-interval 1","dead-interval 20"}
 }
 
 configure_ospf6() {

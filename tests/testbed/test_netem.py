@@ -104,7 +104,13 @@ def gre_jobs():
             "arguments": f"discover r1 r2 r3 r4 r5 r6 {NODES} --carrier gre " + out % ("r1", "gre"),
         },
         "gre database": {
-            "script": lab + "vty r1 -c 'show ip ospf database router json' >{folder}/ospf.json",
+            # A link's subnet has a route before its ends are adjacent.
+            "script": lab
+            + """for _ in $(seq 90); do
+                vty r1 -c 'show ip ospf database router json' >{folder}/ospf.json
+                [ "$(grep -o neighborRouterId {folder}/ospf.json | wc -l)" = 14 ] && exit; sleep 1
+            done
+            exit 1""",
             "arguments": f"discover {by_ospf} " + out % ("10.255.0.1", "ospf"),
         },
         "gre baseline": {"arguments": BASELINE % ("gre", "gre")},
