@@ -33,8 +33,8 @@ _PACKETS_FOR_MEANS = 10
 # The rows' weights are estimates too, which least squares does not allow for. Chosen by
 # simulation, as the factor that makes the intervals cover the truth 95% of the time.
 _WEIGHT_DOUBT = 1.06
-# A router that has held a packet forwards it about this much slower, since its caches have cooled.
-_COOLING_MS = 0.01
+# A router that has held a packet forwards it up to this much slower, since its caches have cooled.
+_COOLING_MS = 0.025
 
 
 def decode_round(
@@ -177,18 +177,14 @@ def _slower(changes: tuple[Estimate, ...]) -> tuple[Estimate, ...]:
 
 
 def _estimates(plan: Plan, fit: Fit) -> tuple[Estimate, ...]:
-    variances = (_WEIGHT_DOUBT * fit.scale) ** 2 * fit.variances
-    if fit.rows.hop_noise:  # Every item's load has then drifted too: a random effect.
-        variances += (DRIFT * fit.rows.busy_deviation_ms) ** 2 * fit.sensitivities + _COOLING_MS**2
+    rows, variances = fit.rows, (_WEIGHT_DOUBT * fit.scale) ** 2 * fit.variances
+    drifted = rows.hop_noise or rows.noise_changed or fit.scale > _DRIFT_SCALE
+    if drifted:  # Every item's load has then moved too, as the mean of two arcs: a random effect.
+        variances += (DRIFT * rows.busy_deviation_ms) ** 2 / 2 * fit.sensitivities
     margins = stdtrit(max(fit.spare_rows, 10), 0.975) * np.sqrt(variances)
+    ms = fit.values_ms
+    bounds = np.column_stack([ms, ms - margins - drifted * _COOLING_MS, ms + margins]).round(6)
     chosen = np.flatnonzero(significance.notable(fit))
     chosen = chosen[np.argsort(fit.columns[chosen])]
-    return tuple(
-        Estimate.around(plan.item_id(item), ms, off)
-        for item, ms, off in zip(
-            fit.columns[chosen].tolist(),
-            fit.values_ms[chosen].tolist(),
-            margins[chosen].tolist(),
-            strict=True,
-        )
-    )
+    found = zip(fit.columns[chosen].tolist(), bounds[chosen].tolist(), strict=True)
+    return tuple(Estimate(plan.item_id(item), mid, (low, high)) for item, (mid, low, high) in found)

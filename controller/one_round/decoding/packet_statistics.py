@@ -45,6 +45,11 @@ class Packets:
         """Each probe's median."""
         return (self.ranked((self.returned - 1) // 2) + self.ranked(self.returned // 2)) / 2
 
+    @property
+    def spreads(self) -> Floats:
+        """How far each probe's packets lie apart, but for the slowest quarter."""
+        return self.gap(0, self.returned * 3 // 4)
+
     @cached_property
     def waits(self) -> tuple[Ints, Floats]:
         """Each packet's probe, and how much slower it was than that probe's fastest."""
@@ -138,10 +143,19 @@ def grows_with_hops(epoch: Epoch, hops: Ints) -> bool:
 
     This is a one-sided test of the correlation of the logarithms, at 2.5%.
     """
-    spreads = epoch.packets.gap(0, epoch.packets.returned * 3 // 4)
+    spreads = epoch.packets.spreads
     known = spreads > 0
     if known.sum() < 6 or not (np.ptp(hops[known]) and np.ptp(spreads[known])):
         return False
     return bool(
         np.corrcoef(np.log(spreads[known]), np.log(hops[known]))[0, 1] * known.sum() ** 0.5 > 2
     )
+
+
+def differ_in_noise(first: Epoch, second: Epoch) -> bool:
+    """Has the noise changed, as it does when load has? It is a paired t test of the logarithms."""
+    spreads = np.array([first.packets.spreads, second.packets.spreads])
+    before, after = np.log(spreads[:, (spreads > 0).all(axis=0)])
+    if len(changes := after - before) < 6:
+        return False
+    return bool(abs(changes.mean()) * len(changes) ** 0.5 > 2.5 * changes.std())

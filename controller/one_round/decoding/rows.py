@@ -12,6 +12,7 @@ from frantic.controller.arrays import Floats, Ints
 from frantic.controller.one_round.decoding.packet_statistics import (
     Epoch,
     Packets,
+    differ_in_noise,
     grows_with_hops,
     is_two_sided,
 )
@@ -59,6 +60,7 @@ class Rows:
         if moving is not None:
             _take_means(busy, plan.counts[:, moving].sum(axis=1), delays_ms[-1], errors_ms[-1])
         self.hop_noise = two_sided or any(grows_with_hops(epoch, plan.hops) for epoch in epochs)
+        self.noise_changed = len(epochs) > 1 and differ_in_noise(*epochs)
         # For the near-normal noise of many hops, an epoch's scale is two standard deviations.
         self.hop_deviation_ms, self.busy_deviation_ms = (
             float(np.median(epochs[which].scale / np.sqrt(plan.hops))) / 2 for which in (0, -1)
