@@ -21,3 +21,28 @@ def runs(firsts: Ints, sizes: Ints) -> Ints:
     return np.asarray(
         np.arange(ends[-1] if len(ends) else 0) + (firsts - ends + sizes).repeat(sizes)
     )
+
+
+def order_of(keys: Ints) -> Ints:
+    """A stable argsort. Sorting each key with its place in the low bits is several times faster."""
+    bits = len(keys).bit_length()
+    if int(np.abs(keys).max(initial=0)).bit_length() + bits > 62:
+        return np.argsort(keys, kind="stable")
+    return np.sort(keys.astype(np.int64) << bits | np.arange(len(keys))) & ((1 << bits) - 1)
+
+
+def changes(values: Ints) -> Ints:
+    """Where each run of equal values begins."""
+    differs = np.ones(len(values), bool)
+    differs[1:] = values[1:] != values[:-1]
+    return differs.nonzero()[0]
+
+
+def row_sums(rows: Floats, groups: Ints, size: int) -> Floats:
+    """Each row's sums within so many groups of columns."""
+    return np.array([np.bincount(groups, row, size) for row in rows], float)
+
+
+def or_zero(values: Floats) -> Floats:
+    """With 0 for NaN, in a tenth of the time of ``nan_to_num``."""
+    return np.where(np.isnan(values), 0.0, values)

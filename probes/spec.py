@@ -61,9 +61,9 @@ class Access:
 
     `agent_commands` has, for each monitor, a command that starts an agent there.
     A monitor rests for `packet_gap_s` after a packet, and for `hop_gap_s` for each of its hops.
-    Without `paces_baseline`, it skips the rest for hops while it takes a baseline.
     `healthy_hop_s` bounds the delay of a hop that is not congested. No link carries more than
-    `max_load_mbit` of probes in any second, both directions together.
+    `max_load_mbit` of probes in any second, both directions together. Without `paces_baseline`,
+    neither that bound nor the rest for hops holds while a baseline is taken.
     """
 
     carrier: Carrier

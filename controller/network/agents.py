@@ -62,12 +62,12 @@ class Agents:
     def send(self, batch: Batch, update: Update) -> Iterator[Measurements]:
         check_carriable(int(batch.plan.hops.max()))
         access = self.access
-        hop_s = access.hop_gap_s * (access.paces_baseline or not batch.baseline)
-        schedule = batch.schedule(
-            Pace(access.packet_gap_s, hop_s, access.max_load_mbit, access.carrier.sizes)
-        )
-        senders = np.array([probe.start for probe in batch.plan.probes])[schedule.probe]
-        turns = {monitor: np.flatnonzero(senders == monitor) for monitor in batch.plan.monitors}
+        pace = Pace(access.packet_gap_s, sizes=access.carrier.sizes)
+        if access.paces_baseline or not batch.baseline:
+            pace = pace._replace(hop_s=access.hop_gap_s, load_mbit=access.max_load_mbit)
+        schedule = batch.schedule(pace)
+        senders = batch.plan.senders[schedule.probe]
+        turns = {name: np.flatnonzero(senders == i) for i, name in enumerate(batch.plan.monitors)}
         requests, slots = self._requests(batch, schedule, turns)
         stamps: defaultdict[str, list[Timestamps]] = defaultdict(list)
         time.sleep(max(0.0, self._rested_at - time.monotonic()))

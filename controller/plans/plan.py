@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from frantic.controller.arrays import Floats, Ints
+from frantic.controller.arrays import Floats, Ints, changes, order_of
 from frantic.controller.baseline.model import Baseline
 from frantic.controller.plans.options import NarrowingOptions, PlanOptions
 from frantic.controller.topology.model import Mode, Topology
@@ -40,6 +40,20 @@ class Probe:
     spanning: str | None = None
     round: int = 0
     trailing: str | None = None
+
+
+class Crossings(NamedTuple):
+    """For each link of each probe: how many `times` it is crossed, and the `net` forward.
+
+    So many hops are `done` before the first. A probe's entries begin at its place in `bounds`.
+    """
+
+    probe: Ints
+    link: Ints
+    times: Ints
+    net: Ints
+    done: Ints
+    bounds: Ints
 
 
 class Narrowing(NamedTuple):
@@ -99,6 +113,12 @@ class Plan:
     def monitors(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(probe.start for probe in self.probes))
 
+    @cached_property
+    def senders(self) -> Ints:
+        """Each probe's monitor, by its place in `monitors`."""
+        places = {monitor: place for place, monitor in enumerate(self.monitors)}
+        return np.array([places[probe.start] for probe in self.probes])
+
     def arcs(self, *probes: Probe) -> Ints:
         """The arcs that probes cross, in order. Refuses a walk that is broken or not closed."""
         ends, links = self.topology.ends, np.concatenate([probe.links for probe in probes])
@@ -144,6 +164,22 @@ class Plan:
     def all_arcs(self) -> Ints:
         """The arcs of all probes, end to end."""
         return self.arcs(*self.probes)
+
+    @cached_property
+    def crossings(self) -> Crossings:
+        arcs, hops, size = self.all_arcs, self.hops, len(self.topology.links)
+        keys = (np.arange(len(hops)) * size).repeat(hops) + (arcs >> 1)
+        # Most hops are bounces, so runs on one link are joined before anything is sorted.
+        at = changes(keys)
+        lengths = np.append(at[1:], len(keys)) - at
+        order = order_of(keys[at])
+        at, lengths = at[order], lengths[order]
+        firsts = changes(keys[at])
+        times = np.add.reduceat(lengths, firsts)
+        net = np.add.reduceat((lengths & 1) * (1 - 2 * (arcs[at] & 1)), firsts)
+        probe, link = np.divmod(keys[at[firsts]], size)
+        done = at[firsts] - (hops.cumsum() - hops)[probe]
+        return Crossings(probe, link, times, net, done, np.append(changes(probe), len(probe)))
 
     def healthy_ms(self, baseline: Baseline) -> Floats:
         """Each probe's delay by the baseline; NaN if that lacks one of its links."""

@@ -154,9 +154,12 @@ class Emulated:
 
 
 def paced(access: Access, scenario: Scenario) -> Access:
-    rate = scenario.measurement.rate
+    how = scenario.measurement
     return replace(
-        access, packet_gap_s=1 / rate if rate else 0.0, max_load_mbit=scenario.max_load_mbit
+        access,
+        packet_gap_s=1 / how.rate if how.rate else 0.0,
+        max_load_mbit=scenario.max_load_mbit,
+        paces_baseline=access.paces_baseline or bool(how.max_load),
     )
 
 
