@@ -12,7 +12,7 @@ import pandas as pd
 from frantic.controller import Plan, ShoFaInt, Topology, load_topology, make_plan
 from frantic.controller.one_round.planning.path_pairs import Router
 from frantic.controller.topology.graph import Graph
-from frantic.experiments.studies.study import Study, mean_interval, wilson
+from frantic.experiments.studies.study import FRESH_SEEDS_FROM, Study, mean_interval, wilson
 
 _NO_CAP = 10**9
 _REAL = ["topozoo/TataNld", "backbone/europe_nosc", "caida/2024-08/5650"]
@@ -25,7 +25,7 @@ def _spanning_hops(plan: Plan) -> float:
 def _over_seeds(study: Study, topology: Topology, k: int, **options: Any) -> dict[str, float]:
     """The size of a plan, with no hop cap unless one is given."""
     options = {"max_hops": _NO_CAP, **options}
-    plans = [make_plan(topology, k, seed=seed, **options) for seed in study.seeds(5, 0)]
+    plans = [make_plan(topology, k, seed=seed, **options) for seed in study.seeds(5)]
     return {
         "links": len(topology.links),
         "probes": float(np.mean([len(plan.probes) for plan in plans])),
@@ -51,7 +51,7 @@ def peeling_failure(study: Study) -> pd.DataFrame:
     rows, size, vectors = [], 4000, 50
     for c, k in product([2, 3], [4, 8, 16, 32, 64]):
         failures, codes = 0, study.count(100)
-        for seed in range(codes):
+        for seed in range(FRESH_SEEDS_FROM, FRESH_SEEDS_FROM + codes):
             code, rng = ShoFaInt(size, k, groups_per_k=c, seed=seed), np.random.default_rng(seed)
             for _ in range(vectors):
                 vector = np.zeros(size)
@@ -89,7 +89,7 @@ def average_tree(study: Study) -> pd.DataFrame:
     for clique in study.few([20, 40, 80, 160]):
         tail = round(math.comb(clique, 2) ** 0.4)
         topology = load_topology(f"clique-tail:{clique},{tail}")
-        size, rng = len(topology.links), np.random.default_rng(0)
+        size, rng = len(topology.links), np.random.default_rng(FRESH_SEEDS_FROM)
         router = Router(Graph.of(topology), np.array([0]), "link")
         groups = [rng.choice(size, members, replace=False) for _ in range(10 * study.count(50))]
         # The worst group holds the tail's last link.

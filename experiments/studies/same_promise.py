@@ -27,6 +27,8 @@ _TUNING_NETWORKS = ["sndlib/germany50", "topozoo/Uninett2010"]
 _COMPARED = {**DIAGNOSE, **CASES["1% loss"], "measurement.directions": False}
 # A setting serves if it is right about as often as the rival's best one.
 _SLACK = 0.1
+# As large a share of healthy packets have spikes, so narrowing mostly gives up from here on.
+_LEAST_DUTY = 0.01
 
 
 def _promise(name: str) -> Promise:
@@ -94,8 +96,9 @@ def packets_buy(study: Study) -> pd.DataFrame:
         queue = {"link": "any", "delay": "50 ms", "duty": share, "period": "5 s", "one_way": True}
         faults: dict[str, dict[str, Any]] = {
             "loss": {"min_loss": share, "min_duty": "40%", "congest": [[lossy]]},
-            "duty": {"min_loss": "25%", "min_duty": share, "congest": [[queue]]},
         }
+        if limit >= _LEAST_DUTY:
+            faults["duty"] = {"min_loss": "25%", "min_duty": share, "congest": [[queue]]}
         for kind, fault in faults.items():
             grid = {**DIAGNOSE, **fault, "topology": FIELD_NETWORK, "seeds": study.seeds(20)}
             tables.append(study.trials("buy", [grid]).assign(fault=kind, limit=limit))
