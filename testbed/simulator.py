@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -19,7 +20,8 @@ if TYPE_CHECKING:
 
 Ints: TypeAlias = NDArray[np.signedinteger[Any]]
 
-_CHUNK_HOPS = 1_000_000
+# Packets are followed about so many hops at a time, which keeps the arrays in the cache.
+_CHUNK_HOPS = 100_000
 _SPELL_STEPS = 1000
 
 
@@ -73,11 +75,11 @@ class SimulatedNetwork:
     def apply(self, arcs: Arcs, queues: Mapping[int, Trace] | None = None) -> None:
         """Give these arcs their impairments and queues, and clear all others."""
         states = np.zeros((len(self._waits_ms), len(CLEAR)))
-        states[np.fromiter(arcs, int, len(arcs))] = np.reshape(
-            list(arcs.values()), (-1, len(CLEAR))
-        )
+        flat = np.fromiter(itertools.chain.from_iterable(arcs.values()), float)
+        states[np.fromiter(arcs, int, len(arcs))] = flat.reshape(-1, len(CLEAR))
         columns = states.T.copy()
-        self._delay_ms, self._jitter_ms, self._loss, rate_mbit, bit_errors, mtu, duty = columns[:7]
+        self._delay_ms, self._jitter_ms, loss, rate_mbit, bit_errors, mtu, duty = columns[:7]
+        self._survivals = 1 - loss
         self._by_size = bool(columns[3:6].any())
         self._ms_per_byte = 8e-3 / np.where(rate_mbit, rate_mbit, np.inf)
         self._log_byte_survival, self._mtu = 8 * np.log1p(-bit_errors), np.where(mtu, mtu, np.inf)
@@ -119,7 +121,7 @@ class SimulatedNetwork:
             for packet in range(packets):
                 delays[:, packet] += np.bincount(probes, self._jittered(arcs, rng), shape[0])
 
-        survival = np.exp(crossings @ np.log(np.maximum(1 - self._loss, 1e-300)))
+        survival = np.exp(crossings @ np.log(np.maximum(self._survivals, 1e-300)))
         delays[rng.random(shape) >= (survival * (1 - noise.loss_rate))[:, None]] = np.nan
         return delays.round(6)  # Nanoseconds, like a real timestamp.
 
@@ -148,7 +150,7 @@ class SimulatedNetwork:
         steps_ms = self._jittered(arcs, rng) if self._jitter_ms.any() else self._delay_ms[arcs]
         if self._hops:
             steps_ms = steps_ms + self._waits_ms[arcs] * rng.standard_exponential(len(arcs))
-        survivals = 1 - self._loss[arcs]
+        survivals = self._survivals[arcs]
         if sizes is not None:
             steps_ms = steps_ms + self._ms_per_byte[arcs] * sizes
             survivals *= np.exp(self._log_byte_survival[arcs] * sizes) * (sizes <= self._mtu[arcs])
@@ -175,7 +177,7 @@ class SimulatedNetwork:
         order = np.argsort(keys, kind="stable")
         for alike in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):
             whose, queue = packets[alike], self._queues[arcs.item(places[alike[0]])]
-            waited_ms[whose] += queue.at(arrivals_s[alike] + np.nan_to_num(waited_ms[whose]) / 1000)
+            waited_ms[whose] += queue.at(arrivals_s[alike] + np.fmax(waited_ms[whose], 0) / 1000)
         return waited_ms
 
     def _jittered(self, arcs: Ints, rng: np.random.Generator) -> Floats:

@@ -17,7 +17,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from frantic.controller.arrays import Bools, Floats, Ints
+from frantic.controller.arrays import Bools, Floats, Ints, or_zero
 from frantic.controller.baseline.model import ARRAYS, Baseline, Noise
 from frantic.controller.baseline.readings import Readings, noise_of
 from frantic.controller.topology.graph import Graph, node_indices
@@ -74,6 +74,12 @@ class _Sample(NamedTuple):
     kilobytes: Floats
     readings: Readings
 
+    def columns(self) -> Floats:
+        r = self.readings
+        return np.array(
+            [self.bounces, self.kilobytes, r.count, r.mean_ms, r.quantile_ms(0), r.variance_ms2]
+        )
+
 
 class _Learner:
     def __init__(self, topology: Topology, scope: Scope, send: Send, known: Baseline) -> None:
@@ -118,8 +124,11 @@ class _Learner:
                 whole = healthy & (long.readings.returned > 0)
                 self.noise = noise_of((short.readings, healthy), (long.readings, whole))
             depths = routes.depth[routes.near[links]]
+            columns = np.stack([short.columns(), long.columns()], axis=1)
+            past_queue = routes.along(self.unsteady)[routes.near[links]] > 0
             for depth in np.unique(depths[good]):
-                self._solve(routes, links, np.flatnonzero(good & (depths == depth)), (short, long))
+                level = good & (depths == depth)
+                self._solve(routes, links[level], columns[:, :, level], past_queue[level])
         return True
 
     def _sample(
@@ -131,8 +140,8 @@ class _Learner:
         sent: Bools | None = None,
     ) -> _Sample:
         """Probe these links; or only those that are to be `sent`, and take the rest as lost."""
-        walks = list(map(routes.bounce, links.tolist(), bounces.tolist()))
-        hops = np.array([len(walk.links) for walk in walks])
+        walks = routes.bounces(links, bounces)
+        hops = 2 * (routes.depth[routes.near[links]] + bounces)
         first_ms, chosen = np.full((len(links), how[0]), np.nan), np.ones(len(links), bool)
         chosen = chosen if sent is None else sent
         first_ms[chosen] = self.send(list(itertools.compress(walks, chosen)), *how)
@@ -170,27 +179,17 @@ class _Learner:
         self._tried_past_unsteady[links[past_queue]] = True
         return np.asarray(first & ~silent)
 
-    def _solve(self, routes: Routes, links: Ints, level: Ints, samples: Sequence[_Sample]) -> None:
+    def _solve(self, routes: Routes, ids: Ints, columns: Floats, past_queue: Bools) -> None:
         """Weighted least squares, for links whose paths are solved: a line through both samples."""
-        learnt, ids = self.learnt, links[level]
-        path_ms, path_kilobyte_ms, path_ms2, past_queue = (
-            routes.along(np.nan_to_num(values))[routes.near[ids]]
-            for values in (
-                learnt.round_trip_ms,
-                learnt.kilobyte_ms,
-                learnt.jitter_ms**2,
-                self.unsteady * 1.0,
-            )
+        learnt = self.learnt
+        path_ms, path_kilobyte_ms, path_ms2 = (
+            routes.along(or_zero(values))[routes.near[ids]]
+            for values in (learnt.round_trip_ms, learnt.kilobyte_ms, learnt.jitter_ms**2)
         )
-        bounces, kilobytes, count, mean_ms, floor_ms, variance_ms2 = np.array(
-            [
-                [s.bounces, s.kilobytes, r.count, r.mean_ms, r.quantile_ms(0), r.variance_ms2]
-                for s, r in ((sample, sample.readings) for sample in samples)
-            ]
-        ).swapaxes(0, 1)[:, :, level]
+        bounces, kilobytes, count, mean_ms, floor_ms, variance_ms2 = columns
         # With a queue on the walk, the fastest packet is the best that can be said of it.
-        queued = self.unsteady[ids] | (past_queue > 0)
-        total_ms = np.where(queued, np.nan_to_num(floor_ms), mean_ms)
+        queued = self.unsteady[ids] | past_queue
+        total_ms = np.where(queued, or_zero(floor_ms), mean_ms)
         own_ms = (total_ms - path_ms - path_kilobyte_ms * kilobytes) / bounces
 
         typical = self.noise or Noise()
@@ -200,10 +199,10 @@ class _Learner:
         ).clip(1e-9)
         jitter_ms2 = np.where(queued, 2 * typical.hop_variance_ms2, jitter_ms2.clip(0))
         walk_ms2 = np.maximum(bounces * jitter_ms2 + path_ms2, typical.variance_ms2 + 1e-12)
-        walk_ms2 = np.where(past_queue > 0, np.maximum(walk_ms2, variance_ms2), walk_ms2)
+        walk_ms2 = np.where(past_queue, np.maximum(walk_ms2, variance_ms2), walk_ms2)
         weight = count * bounces**2 / walk_ms2
 
-        size, level_ms = (np.average(x, axis=0, weights=weight) for x in (kilobytes, own_ms))
+        size, level_ms = (weight * [kilobytes, own_ms]).sum(axis=1) / weight.sum(axis=0)
         leverage = (weight * (kilobytes - size) ** 2).sum(axis=0) + _KILOBYTE_PRIOR_MS**-2
         slope_ms = ((weight * (kilobytes - size) * own_ms).sum(axis=0) / leverage).clip(0)
         learnt.round_trip_ms[ids], learnt.kilobyte_ms[ids] = level_ms - slope_ms * size, slope_ms
@@ -220,11 +219,11 @@ class _Learner:
         links = np.flatnonzero(steady & unknown & ~on_paths & routes.has_cycle(self.scope.max_hops))
         if not len(links):
             return
-        walks = list(map(routes.cycle, links.tolist()))
+        walks = routes.cycles(links)
         hops = np.array([len(walk.links) for walk in walks])
         readings = Readings(hops, self.send(walks, *_CYCLE), self._alike_ms)
         skew_ms[links] = 0
-        arcs = np.concatenate([arcs_of(self.graph.ends, walk) for walk in walks])
+        arcs = arcs_of(self.graph.ends, *walks)
         skews_ms = 2 * (readings.mean_ms - self.learnt.walks_ms(arcs, hops))
         skew_ms[links] = np.where(self._is_unsteady(readings, np.ones_like(hops)), np.nan, skews_ms)
 

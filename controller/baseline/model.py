@@ -7,7 +7,7 @@ from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
-from frantic.controller.arrays import Bools, Floats, Ints, ranks
+from frantic.controller.arrays import Bools, Floats, Ints, or_zero, ranks
 from frantic.controller.topology.model import Topology
 from frantic.errors import InputError
 from frantic.probes.carriers.sizes import Sizes
@@ -118,10 +118,11 @@ class Baseline:
         links, walk = arcs // 2, np.repeat(np.arange(len(hops)), hops)
         kilobytes = self.sizes.packet_bytes(hops[walk], ranks(hops)) / 1000
         skews_ms, ways = self.skew_ms[links], 1 - 2 * (arcs % 2)
-        both_ms = self.round_trip_ms[links] + np.nan_to_num(self.kilobyte_ms[links]) * kilobytes
-        delays_ms = np.bincount(walk, both_ms + np.nan_to_num(skews_ms) * ways) / 2
+        both_ms = self.round_trip_ms[links] + or_zero(self.kilobyte_ms[links]) * kilobytes
+        delays_ms = np.bincount(walk, both_ms + or_zero(skews_ms) * ways) / 2
         # An unknown skew cancels, if its link is crossed equally often each way.
-        unknown = np.isnan(skews_ms)
+        if not (unknown := np.isnan(skews_ms)).any():
+            return delays_ms
         cells, place = np.unique(
             walk[unknown] * len(self.skew_ms) + links[unknown], return_inverse=True
         )

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from frantic.controller.arrays import Bools, Floats, Ints, ranks, runs
+from frantic.controller.arrays import Bools, Floats, Ints, order_of, ranks, runs
 from frantic.controller.narrowing.model import Model
 from frantic.controller.plans.measurements import Measurements
 from frantic.controller.plans.plan import Plan
@@ -101,7 +101,8 @@ class Evidence:
         parts_ms2 = model.variance_ms2(cells.link, cells.crossings / 2)
         variance_ms2 = np.bincount(cells.probe, parts_ms2)
         variance_ms2 = np.maximum(variance_ms2, model.noise.variance_ms2 + 1e-12)
-        variance_ms2[np.unique(cells.probe[cells.net != 0])] *= _CYCLE_VARIANCE
+        is_cycle = np.bincount(cells.probe, cells.net != 0) > 0
+        variance_ms2 = variance_ms2 * np.where(is_cycle, _CYCLE_VARIANCE, 1.0)
         sigma_ms = np.sqrt(variance_ms2)
         tail_ms = sigma_ms + np.sqrt(np.maximum.reduceat(parts_ms2, width.cumsum() - width))
         first = len(self.cells.probe) + width.cumsum() - width
@@ -134,8 +135,7 @@ class Evidence:
     def cells_over(self, link: int) -> Ints:
         """A link's cells, in the probes that have sent something."""
         order, bounds = self._by_link
-        cells = order[bounds[link] : bounds[link + 1]]
-        return cells[self.probes.sent[self.cells.probe[cells]] > 0]
+        return order[bounds[link] : bounds[link + 1]]
 
     def own_cells(self, link: int) -> Ints:
         cells = self.cells_over(link)
@@ -155,20 +155,16 @@ class Evidence:
 
     @cached_property
     def _by_link(self) -> tuple[Ints, Ints]:
-        counts = np.bincount(self.cells.link, minlength=self.model.size)
-        return np.argsort(self.cells.link, kind="stable"), np.append(0, counts.cumsum())
+        cells = np.flatnonzero(self.probes.sent[self.cells.probe])
+        links = self.cells.link[cells]
+        counts = np.bincount(links, minlength=self.model.size)
+        return cells[order_of(links)], np.append(0, counts.cumsum())
 
 
 def _cells(model: Model, plan: Plan) -> Cells:
-    arcs, hops = plan.all_arcs, plan.hops
-    keys = np.repeat(np.arange(len(hops)), hops) * model.size + arcs // 2
-    keys, first, place, crossings = np.unique(
-        keys, return_index=True, return_inverse=True, return_counts=True
-    )
-    probe, link = np.divmod(keys, model.size)
-    net = crossings - 2 * np.bincount(place, arcs % 2).astype(int)
-    done = first - (hops.cumsum() - hops)[probe]
-    return Cells(probe, link, crossings, net, model.baseline.sizes.packet_bytes(hops[probe], done))
+    probe, link, crossings, net, done, _ = plan.crossings
+    size_bytes = model.baseline.sizes.packet_bytes(plan.hops[probe], done)
+    return Cells(probe, link, crossings, net, size_bytes)
 
 
 def _own(plan: Plan, cells: Cells) -> Ints:

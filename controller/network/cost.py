@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 
 import numpy as np
 
+from frantic.controller.arrays import or_zero
 from frantic.controller.plans.load import busiest
 from frantic.controller.plans.measurements import Measurements
 from frantic.controller.plans.plan import Plan
@@ -39,15 +39,14 @@ class Effort:
         origins_s: dict[str, float] = {}
         timed, seconds = [], 0.0
         for plan, packets in rounds:
-            starts = np.array([probe.start for probe in plan.probes])[packets.probe]
-            times_s = packets.sent_s.copy()
-            for monitor in plan.monitors:
-                if (own := starts == monitor).any():
+            senders, times_s = plan.senders[packets.probe], packets.sent_s.copy()
+            for place, monitor in enumerate(plan.monitors):
+                if (own := senders == place).any():
                     times_s[own] -= origins_s.setdefault(monitor, times_s[own].min())
-            seconds = max(seconds, float((times_s + np.nan_to_num(packets.delay_ms) / 1000).max()))
+            seconds = max(seconds, float((times_s + or_zero(packets.delay_ms) / 1000).max()))
             timed.append((plan, packets.probe, times_s.clip(0)))
-        lengths = Counter(hops.tolist())
-        wire_bytes = sum(count * sizes.wire_bytes(length) for length, count in lengths.items())
+        counts = enumerate(np.bincount(hops).tolist())
+        wire_bytes = sum(count * sizes.wire_bytes(length) for length, count in counts if count)
         return cls(
             len(hops),
             int(hops.sum()),

@@ -72,12 +72,11 @@ class Batch:
 
     def schedule(self, pace: Pace) -> Schedule:
         """Every packet in order of time. Monitors start together, and each keeps its own pace."""
-        places = {monitor: place for place, monitor in enumerate(self.plan.monitors)}
-        monitor = np.array([places[probe.start] for probe in self.plan.probes])
+        monitor = self.plan.senders
         rests_s = np.maximum(pace.packet_s, pace.hop_s * self.plan.hops)
         probe, at_s, departure = (self._trains if self.trains else self._turns)(monitor, rests_s)
         # An agent sends its first packet at once.
-        starts_s = np.full(len(places), np.inf)
+        starts_s = np.full(len(self.plan.monitors), np.inf)
         np.minimum.at(starts_s, monitor[probe], at_s)
         at_s = at_s - starts_s[monitor[probe]]
         order = np.argsort(at_s, kind="stable")
@@ -121,7 +120,7 @@ class Batch:
 def _no_sooner(wanted_s: Floats, rests_s: Floats, sender: Ints) -> Floats:
     """Put departures off until their sender has rested from the one before: Lindley's recursion."""
     at_s = wanted_s.copy()
-    for one in np.unique(sender):
+    for one in np.bincount(sender).nonzero()[0]:
         own = sender == one
         rested_s = np.cumsum(rests_s[own]) - rests_s[own]
         at_s[own] = rested_s + np.maximum.accumulate(wanted_s[own] - rested_s)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frantic.controller.arrays import Bools, Floats, Ints, runs
+from frantic.controller.arrays import Floats, Ints, order_of, runs
 from frantic.controller.plans.plan import Plan
 from frantic.errors import InputError
 from frantic.probes.carriers.sizes import Sizes
@@ -16,31 +16,25 @@ MAX_LOAD_MBIT = 10.0
 # Packets reach a link unequally long after they leave. The rest of the bound allows for that.
 _USABLE = 0.9
 _BURST = 0.25
-_BINS_A_SECOND, _LINKS_MEASURED = 10, 2000
+_BINS_A_SECOND = 10
 
 
 class Loads(NamedTuple):
-    """For each packet and each arc that it crosses: the `packet`, the `link`, and the `bits`."""
+    """For each packet and each link that it crosses: the `packet`, the `link`, and the `bits`."""
 
     packet: Ints
     link: Ints
     bits: Floats
 
     @classmethod
-    def of(cls, plan: Plan, probes: Ints, sizes: Sizes, links: Bools | None = None) -> Loads:
-        """Of one packet for each of these `probes`, on these `links` or on all."""
-        counts = plan.arc_counts
-        kept = (
-            np.arange(counts.nnz) if links is None else np.flatnonzero(links[counts.indices // 2])
-        )
-        bounds = np.searchsorted(kept, counts.indptr)
-        widths = np.diff(bounds)[probes]
-        cells, packet = (
-            kept[runs(bounds[probes], widths)],
-            np.repeat(np.arange(len(probes)), widths),
-        )
-        bits = 8.0 * sizes.packet_bytes(plan.hops)[probes]
-        return cls(packet, counts.indices[cells] // 2, counts.data[cells] * bits[packet])
+    def of(cls, plan: Plan, probes: Ints, sizes: Sizes) -> Loads:
+        """Of one packet for each of these `probes`."""
+        crossings = plan.crossings
+        firsts = crossings.bounds[probes]
+        widths = crossings.bounds[probes + 1] - firsts
+        bits = 8.0 * sizes.packet_bytes(plan.hops)[crossings.probe] * crossings.times
+        cells = runs(firsts, widths)
+        return cls(np.arange(len(probes)).repeat(widths), crossings.link[cells], bits[cells])
 
 
 def stretch_for(loads: Loads, at_s: Floats, bound_mbit: float) -> tuple[float, float]:
@@ -49,14 +43,14 @@ def stretch_for(loads: Loads, at_s: Floats, bound_mbit: float) -> tuple[float, f
     Each link is then within a token bucket whose rate and burst add up to the bound, and which is
     full again after the rest. So the bound holds over any second, from round to round too.
     """
-    heaviest, bound = 2 * loads.bits.max(), 1e6 * bound_mbit
+    heaviest, bound = loads.bits.max(), 1e6 * bound_mbit
     burst = max(_BURST * bound, 1.5 * heaviest)
     if (rate := _USABLE * bound - burst) < _BURST * bound:
         raise InputError(
             f"one probe puts {heaviest / 1e6:.2g} Mbit on a link, which is too much for a bound of "
             f"{bound_mbit:g} Mbit/s; raise --max-load, or lower --max-hops"
         )
-    order = np.argsort(loads.link, kind="stable")
+    order = order_of(loads.link)
     link, bits, times_s = loads.link[order], loads.bits[order], at_s[loads.packet[order]]
     sent = np.cumsum(bits)
     stretch = max(1.0, (np.bincount(link, bits).max() - burst) / rate / max(at_s[-1], 1e-9))
@@ -74,20 +68,14 @@ def busiest(rounds: Sequence[tuple[Plan, Ints, Floats]], sizes: Sizes) -> tuple[
 
     Time is counted in tenths of a second, which can overstate the load by a tenth.
     """
-    totals = np.zeros(2 * len(rounds[0][0].topology.links))
-    for plan, probes, _ in rounds:
-        totals += np.bincount(probes, minlength=len(plan.hops)) * plan.hops @ plan.arc_counts
-    links = np.argsort(-totals.reshape(-1, 2).sum(axis=1), kind="stable")[:_LINKS_MEASURED]
-    column = np.full(len(totals) // 2, -1)
-    column[links] = np.arange(len(links))
-    cells, bits = [], []
+    last_s = max(times_s.max() for _, _, times_s in rounds)
+    bins = int(last_s * _BINS_A_SECOND) + 2 * _BINS_A_SECOND
+    parts = []
     for plan, probes, times_s in rounds:
-        loads = Loads.of(plan, probes, sizes, column >= 0)
-        cells.append(np.column_stack([column[loads.link], times_s[loads.packet] * _BINS_A_SECOND]))
-        bits.append(loads.bits)
-    place, bins = np.concatenate(cells).astype(np.int64).T
-    keys, inverse = np.unique(place * (bins.max() + 2 * _BINS_A_SECOND) + bins, return_inverse=True)
-    sums = np.append(0, np.cumsum(np.bincount(inverse, np.concatenate(bits))))
+        packet, link, bits = Loads.of(plan, probes, sizes)
+        parts.append((link * bins + (times_s * _BINS_A_SECOND).astype(int)[packet], bits))
+    keys, bits = map(np.concatenate, zip(*parts, strict=True))
+    order = order_of(keys)
+    keys, sums = keys[order], np.append(0, bits[order].cumsum())
     seconds = sums[np.searchsorted(keys, keys + _BINS_A_SECOND, "right")] - sums[:-1]
-    link = links[keys[seconds.argmax()] // (bins.max() + 2 * _BINS_A_SECOND)]
-    return int(link), round(float(seconds.max()) / 1e6, 3)
+    return int(keys[seconds.argmax()] // bins), round(float(seconds.max()) / 1e6, 3)

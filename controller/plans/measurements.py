@@ -16,6 +16,7 @@ from frantic.controller.text.tables import (
     LOST,
     as_text,
     column_name,
+    csv_lines,
     find_header,
     read_numbers,
 )
@@ -92,9 +93,10 @@ def measurement_table(packets: Iterable[tuple[str, float | None]]) -> pd.DataFra
 
 
 def write_measurements(table: pd.DataFrame, path: PathLike) -> None:
-    columns = [*COLUMNS, SENT] if SENT in table else COLUMNS
-    safe = table[columns].assign(probe=[str(as_text(name)) for name in table["probe"]])
-    write_text(path, safe.to_csv(index=False, lineterminator="\n"))
+    places, names = table["probe"].factorize(use_na_sentinel=False)
+    safe = np.array([str(as_text(name)) for name in names.tolist()], object)
+    numbers = {name: table[name].to_numpy() for name in ("delay_ms", SENT) if name in table}
+    write_text(path, csv_lines({"probe": safe[places], **numbers}))
 
 
 def read_measurements(path: PathLike) -> pd.DataFrame:

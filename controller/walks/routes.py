@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from frantic.controller.arrays import Bools, Floats, Ints
+from frantic.controller.arrays import Bools, Floats, Ints, order_of
 from frantic.controller.topology.graph import Graph
 from frantic.controller.walks.walk import Walk
 
@@ -28,7 +28,7 @@ class Routes:
         self.parent = np.where(arrival < 0, np.arange(graph.size), graph.ends.take(arrival))
         # Pointer jumping: the ancestors 1, 2, 4... hops up. Monitors are their own parents.
         self._jumps = [self.parent]
-        while np.any((higher := self._jumps[-1][self._jumps[-1]]) != self._jumps[-1]):
+        while ((higher := self._jumps[-1][self._jumps[-1]]) != self._jumps[-1]).any():
             self._jumps.append(higher)
         self.root = self._jumps[-1]
         self.depth = self.along(np.ones(len(costs))).astype(int)
@@ -63,10 +63,12 @@ class Routes:
     @cached_property
     def link_order(self) -> Ints:
         """A rank for each link, by which a depth-first tour of the forest meets them."""
-        size = self.graph.size
-        above = np.where(self.via < 0, size, self.parent)
-        reached = np.flatnonzero(self.reached)
-        tree = sparse.csr_array((np.ones(len(reached)), (above[reached], reached)), (size + 1,) * 2)
+        size, reached = self.graph.size, np.flatnonzero(self.reached).astype(np.int32)
+        above = np.where(self.via < 0, size, self.parent)[reached]
+        starts = np.append(0, np.bincount(above, minlength=size + 1).cumsum()).astype(np.int32)
+        tree = sparse.csr_array(
+            (np.ones(len(reached)), reached[order_of(above)], starts), (size + 1,) * 2
+        )
         order = csgraph.depth_first_order(tree, size, return_predecessors=False)
         rank = np.zeros(size + 1, int)
         rank[order] = np.arange(len(order))
@@ -74,13 +76,13 @@ class Routes:
 
     def path(self, node: int) -> list[int]:
         """The links from a node's monitor to it."""
-        if node not in self._paths:
+        if (path := self._paths.get(node)) is None:
             links, here = [], node
             while here not in self._paths and (link := self.via.item(here)) >= 0:
                 links.append(link)
                 here = self.parent.item(here)
-            self._paths[node] = self._paths.get(here, []) + links[::-1]
-        return self._paths[node]
+            path = self._paths[node] = self._paths.get(here, []) + links[::-1]
+        return path
 
     def round_trip(self, node: int, then: list[int] | None = None) -> Walk:
         """To a node, on over the closed walk `then` if there is one, and back."""
@@ -90,6 +92,31 @@ class Routes:
     def bounce(self, link: int, weight: int = 1) -> Walk:
         """To a link, `weight` times to and fro over it, and back."""
         return self.round_trip(self.near.item(link), [link] * (2 * weight))
+
+    def bounces(self, links: Ints, weights: Ints) -> list[Walk]:
+        """Each link's `bounce`, all at once."""
+        nodes = self.near[links]
+        ends = (hops := 2 * (self.depth[nodes] + weights)).cumsum()
+        steps, starts = links.astype(np.int32).repeat(hops), ends - hops
+        self._lay_paths(steps, nodes, starts, 1)
+        self._lay_paths(steps, nodes, ends - 1, -1)
+        return _cut(steps, self.root[nodes], starts, ends)
+
+    def cycles(self, links: Ints) -> list[Walk]:
+        """Each link's `cycle`, all at once."""
+        first, second = self.graph.ends[links].T
+        ends = (hops := self.depth[first] + 1 + self.depth[second]).cumsum()
+        steps, starts = links.astype(np.int32).repeat(hops), ends - hops
+        self._lay_paths(steps, first, starts, 1)
+        self._lay_paths(steps, second, ends - 1, -1)
+        return _cut(steps, self.root[first], starts, ends)
+
+    def _lay_paths(self, steps: Ints, nodes: Ints, places: Ints, way: int) -> None:
+        """Write each node's path into `steps` from its place on; with a `way` of -1, backward."""
+        while (below := self.via[nodes] >= 0).any():
+            nodes, places = nodes[below], places[below]
+            steps[places + way * (self.depth[nodes] - 1)] = self.via[nodes]
+            nodes = self.parent[nodes]
 
     def cycle(self, link: int) -> Walk:
         """Over a link once, forward. Its ends' paths must share a monitor and not use the link."""
@@ -102,3 +129,8 @@ class Routes:
         near, far = self.near, self.far
         short = self.depth[near] + self.depth[far] < max_hops
         return np.asarray(short & ~self.in_tree & (self.root[near] == self.root[far]))
+
+
+def _cut(steps: Ints, monitors: Ints, starts: Ints, ends: Ints) -> list[Walk]:
+    spans = zip(monitors.tolist(), starts.tolist(), ends.tolist(), strict=True)
+    return [Walk(monitor, steps[start:end]) for monitor, start, end in spans]

@@ -30,23 +30,29 @@ def pack_tours(
     links, weights = links[order], weights[order]
     shares = np.zeros(len(links)) if shares is None else shares[order]
     walk: list[int] = []
-    trail: list[int] = []  # The links from the monitor to where the walk now is.
+    trail: list[int] = []  # The links from the monitor to `here`, where the walk now is.
     tested: list[int] = []
-    start, load = -1, 0.0
-    columns = links, routes.near[links], weights, shares, routes.in_tree[links]
-    for link, node, weight, share, onward in zip(*(c.tolist() for c in columns), strict=True):
-        path, monitor = routes.path(node), routes.root.item(node)
-        # Paths in a tree that part never meet again, so the last shared link settles it.
-        common = min(len(path), len(trail))
-        while common and path[common - 1] != trail[common - 1]:
-            common -= 1
-        hops = len(walk) + len(trail) + 2 * (len(path) - common + weight)
+    start, here, load = -1, -1, 0.0
+    # A link of the tree is crossed once less, and the walk goes on from its far end.
+    ends = routes.near[links], np.where(routes.in_tree, routes.far, routes.near)[links]
+    columns = links, *ends, routes.root[ends[0]], 2 * weights, shares
+    rows = zip(*(column.tolist() for column in columns), strict=True)
+    for link, node, then, monitor, crossings, share in rows:
+        path, common = trail, len(trail)
+        if node != here:
+            # Paths in a tree that part never meet again, so the last shared link settles it.
+            common = min(len(path := routes.path(node)), common)
+            while common and path[common - 1] != trail[common - 1]:
+                common -= 1
+        hops = len(walk) + len(trail) + 2 * (len(path) - common) + crossings
         if tested and (hops > max_hops or load + share > 1 or monitor != start):
             yield Tour(Walk(start, np.array(walk + trail[::-1], np.int32)), tested)
-            walk, trail, tested, common, load = [], [], [], 0, 0.0
-        walk += trail[common:][::-1] + path[common:] + [link] * (2 * weight - onward)
-        trail = [*path, link] if onward else path
+            walk, tested, load = path.copy(), [], 0.0
+        elif node != here:
+            walk += trail[common:][::-1] + path[common:]
+        walk += [link] * (crossings - (then != node))
+        trail = [*path, link] if then != node else path
         tested.append(link)
-        start, load = monitor, load + share
+        start, here, load = monitor, then, load + share
     if tested:
         yield Tour(Walk(start, np.array(walk + trail[::-1], np.int32)), tested)

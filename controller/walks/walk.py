@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from frantic.controller.arrays import Ints
 
 
-@dataclass(frozen=True)
-class Walk:
+class Walk(NamedTuple):
     """A closed walk: the node where it starts and ends, and the links that it crosses in order."""
 
     start: int
@@ -23,10 +22,13 @@ def visited(ends: Ints, start: int, links: Ints) -> Ints:
     return np.bitwise_xor.accumulate(np.concatenate([[start], first ^ second], dtype=np.int32))
 
 
-def arcs_of(ends: Ints, walk: Walk) -> Ints:
-    """Link ``i`` is crossed forward as arc ``2i``, and backward as ``2i + 1``."""
-    tails = visited(ends, walk.start, walk.links)[:-1]
-    return np.asarray(2 * walk.links + (tails != ends[walk.links, 0]))
+def arcs_of(ends: Ints, *walks: Walk) -> Ints:
+    """End to end. Link ``i`` is crossed forward as arc ``2i``, and backward as ``2i + 1``."""
+    starts, parts = zip(*walks, strict=True)
+    links = np.concatenate(parts)
+    # A closed walk's steps cancel under xor, so one pass serves all walks.
+    tails = visited(ends, 0, links)[:-1] ^ np.repeat(starts, list(map(len, parts)))
+    return np.asarray(2 * links + (tails != ends[links, 0]))
 
 
 def with_bounces(links: Ints, places: Ints, over: Ints, weights: Ints) -> Ints:

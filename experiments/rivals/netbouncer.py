@@ -10,7 +10,8 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy import optimize, sparse
+import scipy
+from scipy import sparse
 
 from frantic.controller import Baseline, Diagnosis, Network
 from frantic.experiments.rivals.promise import Promise, answer, fault_of, read
@@ -60,4 +61,5 @@ def _fit(powers: sparse.csr_array[np.float64], passed: np.ndarray, penalty: floa
         return float(np.sum((expected - passed) ** 2) + penalty * x @ (1 - x)), slope
 
     start = np.ones(powers.shape[1])
-    return optimize.minimize(error, start, jac=True, bounds=optimize.Bounds(_LEAST, 1)).x
+    bounds = scipy.optimize.Bounds(_LEAST, 1)
+    return scipy.optimize.minimize(error, start, jac=True, bounds=bounds).x

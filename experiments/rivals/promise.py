@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 from frantic.controller import Baseline, Diagnosis, Down, Estimate, Lossy, Probe
 
@@ -87,12 +87,12 @@ def fault_of(link: int, readings: list[Reading]) -> Estimate | Lossy | Down:
     if lost.all():
         return Down(link)
     if lost.sum() >= np.sum(excess_ms > late_ms):
-        shares = lost.mean(), *stats.binomtest(int(lost.sum()), len(lost)).proportion_ci()
+        shares = lost.mean(), *scipy.stats.binomtest(int(lost.sum()), len(lost)).proportion_ci()
         loss, low, high = (1 - (1 - np.array(shares)) ** (1 / trips.mean())).tolist()
         return Lossy(link, loss, (low, high))
     delays_ms = (excess_ms / trips / 2)[~lost]
     error_ms = delays_ms.std() / math.sqrt(len(delays_ms))
-    margin_ms = stats.t.ppf(0.975, max(len(delays_ms) - 1, 1)) * error_ms
+    margin_ms = scipy.stats.t.ppf(0.975, max(len(delays_ms) - 1, 1)) * error_ms
     return Estimate.around(link, float(delays_ms.mean()), float(margin_ms))
 
 

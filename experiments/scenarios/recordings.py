@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-import io
 from collections.abc import Mapping
 from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from frantic.controller.text.files import PathLike, read_text, reading, write_text
-from frantic.controller.text.tables import LOST, find_header, read_numbers
+from frantic.controller.text.tables import LOST, csv_lines, find_header, read_numbers
 from frantic.errors import InputError
 from frantic.experiments.scenarios.scenario import Traffic
 from frantic.testbed import queues
@@ -54,14 +52,12 @@ def _evenly(times_s: queues.Floats, waits_ms: queues.Floats) -> Trace:
 
 
 def write_queues(traces: Mapping[int, Trace], path: PathLike) -> None:
-    table = pd.concat(
-        pd.DataFrame(
-            {"link": link, "time_s": trace.times_s.round(4), "delay_ms": trace.waits_ms.round(3)}
-        )
-        for link, trace in traces.items()
-    )
-    table.to_csv(text := io.StringIO(), index=False, na_rep="lost", lineterminator="\n")
-    write_text(path, text.getvalue())
+    columns = {
+        "link": np.repeat(list(traces), [len(trace.waits_ms) for trace in traces.values()]),
+        "time_s": np.concatenate([trace.times_s for trace in traces.values()]).round(4),
+        "delay_ms": np.concatenate([trace.waits_ms for trace in traces.values()]).round(3),
+    }
+    write_text(path, csv_lines(columns, missing="lost"))
 
 
 def simulated_queue(traffic: Traffic, kind: TrafficKind, rng: np.random.Generator) -> Trace:

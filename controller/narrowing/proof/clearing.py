@@ -15,11 +15,11 @@ counts for nothing.
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from frantic.controller.arrays import Bools, Floats, Ints
+from frantic.controller.arrays import Bools, Floats, Ints, row_sums
 from frantic.controller.narrowing.evidence import Evidence
 from frantic.controller.narrowing.model import SIGMAS, THRESHOLD, Target, loss_chance
 from frantic.controller.narrowing.proof.faults import Burden, Fault
@@ -32,6 +32,9 @@ _NEARLY_SURE = 1 - 1e-9
 # How many times a threshold must exceed a walk's noise, with none, one and two things against it.
 _TAILS, _RARE_DUTY = np.array([2.0, 4.0, np.inf]), 0.2
 
+Some: TypeAlias = Ints | Bools | slice
+ALL = slice(None)
+
 
 class Symptom(NamedTuple):
     """For each cell: its `good` and `bad` packets, and the `chance` of a bad one if all is well."""
@@ -40,7 +43,7 @@ class Symptom(NamedTuple):
     bad: Ints
     chance: Floats
 
-    def of(self, cells: Ints | Bools | slice) -> Symptom:
+    def of(self, cells: Some) -> Symptom:
         return Symptom(self.good[cells], self.bad[cells], self.chance[cells])
 
 
@@ -77,18 +80,26 @@ class Clearing:
         on_time = (1 - model.late_chance(threshold_ms, tail_ms)).clip(0) * (threshold_ms > 0)
         on_time *= burden.on_time(threshold_ms, by_cell=True)
         heaviest = np.maximum.reduceat(self.round_trips, probes.first) if len(sent) else sent
-        self._passing = 3 * self.round_trips <= heaviest[cells.probe]
-        self._tails = threshold_ms / tail_ms
+        passing, tails = 3 * self.round_trips <= heaviest[cells.probe], threshold_ms / tail_ms
         self.late = Symptom(sent - lost - late, late, 1 - on_time)
         self.spoilt = Symptom(self.late.good, lost + late, 1 - on_time * arrives[cells.probe])
+        self._telling = {
+            rare: (tails > _TAILS[passing + int(rare)]) & (self.spoilt.chance < 1)
+            for rare in (False, True)
+        }
 
-    def loss_bets(self, loss: float, counted: Bools | None = None) -> Floats:
-        """The logarithms of each bet's winnings, for each link; on the `counted` cells, or all."""
-        return self.bets(self.lost, loss_chance(loss, self.round_trips), counted)
+    def loss_bets(self, loss: float, cells: Some = ALL) -> Floats:
+        """The logarithms of each bet's winnings on these cells, for each link."""
+        trips = self.round_trips[cells]
+        chances = loss_chance(loss, np.arange(trips.max(initial=0) + 1))
+        return self.bets(self.lost, chances[trips], cells)
 
-    def duty_bets(self, duty: float, counted: Bools | None = None) -> Floats:
-        cells = self.telling(duty) & (True if counted is None else counted)
-        return self.bets(self.spoilt, np.full(len(self.round_trips), duty), cells)
+    def duty_bets(self, duty: float, cells: Some = ALL) -> Floats:
+        return self.bets(self.spoilt, duty * self.telling(duty)[cells], cells)
+
+    def both_bets(self, target: Target, cells: Some = ALL) -> Floats:
+        """For each bet: a row for the loss, and one for the duty."""
+        return np.stack([self.loss_bets(target.loss, cells), self.duty_bets(target.duty, cells)], 1)
 
     def telling(self, duty: float) -> Bools:
         """The cells that are worth a bet on this duty.
@@ -96,24 +107,17 @@ class Clearing:
         A walk's drift can pass for a delay: the more easily if the delay is rare, or if the walk
         only passes the link while it bounces elsewhere. All of that is known before it is sent.
         """
-        hard = self._passing.astype(int) + (duty < _RARE_DUTY)
-        return np.asarray((self._tails > _TAILS[hard]) & (self.spoilt.chance < 1))
+        return np.asarray(self._telling[duty < _RARE_DUTY])
 
-    def bets(self, symptom: Symptom, p: Floats, counted: Bools | None) -> Floats:
-        """Against a fault that gives each cell's packets the `symptom` with chance `p`."""
-        cells = slice(None) if counted is None else counted
+    def bets(self, symptom: Symptom, p: Floats, cells: Some) -> Floats:
+        """Against a fault that gives these cells' packets the `symptom` with chance `p`."""
         (good, bad, chance), links = symptom.of(cells), self.evidence.cells.link[cells]
-        p = p[cells].clip(1e-12, _NEARLY_SURE)
-        b = np.clip(chance, _LEAST_B * p, p)
-        nats = good * np.log((1 - b) / (1 - p))
-        spoilt = np.flatnonzero(bad)
-        nats[:, spoilt] += bad[spoilt] * np.log(b[:, spoilt] / p[spoilt])
-        return np.array([np.bincount(links, bet, self.evidence.model.size) for bet in nats], float)
-
-    def owed(self, target: Target, counted: Bools | None = None) -> Floats:
-        """The nats that each link still lacks: a row for the loss, and one for the duty."""
-        bets = self.loss_bets(target.loss, counted), self.duty_bets(target.duty, counted)
-        return np.asarray(target.nats - np.array([score(each) for each in bets]))
+        p = np.minimum(p, _NEARLY_SURE)
+        b = np.maximum(np.minimum(chance, p), _LEAST_B * p)
+        spoilt, size = np.flatnonzero(bad * p), self.evidence.model.size
+        won = good * np.log((1 - b) / (1 - p))
+        lost = bad[spoilt] * np.log(b.take(spoilt, axis=1) / p[spoilt])
+        return row_sums(won, links, size) + row_sums(lost, links[spoilt], size)
 
 
 def score(bets: Floats) -> Floats:

@@ -39,6 +39,8 @@ _WORSE, _SPARE = 2.0, 0.002
 _BETS, _STAKES = np.array([1.0, 0.8, 0.4]), np.array([0.7, 0.2, 0.1])
 # A packet that bounces more than this may be given up for lost, if the link delays so many.
 LIGHT, _DELAYS_OFTEN = 4, 0.1
+# No fault is taken to spoil every packet, or one good packet would rule it out for ever.
+MOST_SPOILT = 0.999
 
 
 def threshold_ms(model: Model, link: int, round_trips: Ints, sigma_ms: Floats) -> Floats:
@@ -186,5 +188,9 @@ def likelihood_nats(
     bad: Bools | Ints, good: Bools | Ints, healthy: Floats, faulty: Floats
 ) -> Floats:
     """The log-likelihood ratio of a fault that spoils packets beyond the `healthy` chance."""
-    faulty = faulty.clip(max=0.999)
-    return np.asarray(bad * np.log1p(faulty * (1 - healthy) / healthy) + good * np.log1p(-faulty))
+    faulty = np.minimum(faulty, MOST_SPOILT)
+    return np.asarray(bad * spoilt_nats(healthy, faulty) + good * np.log1p(-faulty))
+
+
+def spoilt_nats(healthy: Floats, faulty: Floats) -> Floats:
+    return np.asarray(np.log1p(faulty * ((1 - healthy) / healthy)))

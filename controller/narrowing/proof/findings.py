@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -11,49 +12,108 @@ from frantic.controller.narrowing.evidence import Evidence
 from frantic.controller.narrowing.proof.confirming import LIGHT, OwnProbes
 from frantic.controller.narrowing.proof.direction import directed
 from frantic.controller.narrowing.proof.estimates import Samples, delay_of, loss_of
-from frantic.controller.narrowing.proof.faults import Burden, Fault, Interval, Loss
+from frantic.controller.narrowing.proof.faults import Burden, Delay, Fault, Interval, Loss
 
 # Any full queue drops some packets, so a slow link is also called lossy only above this.
 _QUEUE_LOSS = 0.1
 # A size is a link's limit once this many packets of it have passed, and as many of the next failed.
 AT_THE_LIMIT = 6
 
+Result = TypeVar("Result")
 
-def confirmed_faults(evidence: Evidence, known: Mapping[int, Fault]) -> dict[int, Fault]:
-    """Nearest links first, so that each is judged with what lies on the way to it allowed for.
 
-    The `known` faults are allowed for too, and are in the answer only if confirmed anew.
+class Findings:
+    """The `faults` that the evidence shows. Those `known` are allowed for, and not taken as shown.
+
+    Nearest links come first, so that each is judged with what lies on the way to it allowed for.
+    What the `earlier` findings worked out, from less of the same evidence, is not worked out again.
     """
-    faults: dict[int, Fault] = {}
-    tests: dict[int, _Test] = {}
 
-    def judge(link: int, *, final: bool) -> None:
-        faults.pop(link, None)
-        others = {other: fault for other, fault in {**known, **faults}.items() if other != link}
-        if link not in tests or not tests[link].crossed.isdisjoint({*others, *tests[link].others}):
-            tests[link] = _Test(evidence, link, others)
-        if fault := _fault(tests[link], others, final=final):
-            faults[link] = fault
+    def __init__(
+        self, evidence: Evidence, known: Mapping[int, Fault], earlier: Findings | None = None
+    ) -> None:
+        self.faults: dict[int, Fault] = {}
+        self._evidence, self._known = evidence, known
+        self._results: dict[Hashable, Any] = {}
+        self._earlier = earlier._results if earlier else {}
+        for link in _candidates(evidence):
+            self._judge(link, final=False)
+        for link in list(self.faults):  # Routes change, so a probe may have met a later link.
+            self._judge(link, final=True)
+        self.faults = dict(sorted(self.faults.items()))
 
-    for link in _candidates(evidence):
-        judge(link, final=False)
-    for link in list(faults):  # Routes change, so a probe may have met a link that came later.
-        judge(link, final=True)
-    return dict(sorted(faults.items()))
+    def _judge(self, link: int, *, final: bool) -> None:
+        """At first only its own probes measure a fault; when all are known, every walk does."""
+        evidence = self._evidence
+        self.faults.pop(link, None)
+        test = self._once(_Test, link, evidence.own_cells(link))
+        fault = test.fault
+        if final and (test.sign or test.loses):
+            fault = self._once(_final_fault, link, evidence.cells_over(link), test)
+        if fault:
+            self.faults[link] = fault
+
+    def _once(self, work: Callable[..., Result], link: int, cells: Ints, *more: object) -> Result:
+        """A result depends only on these cells' probes, and on what is known of their links."""
+        evidence = self._evidence
+        links = evidence.cells.link[evidence.cells_of(evidence.cells.probe[cells])]
+        crossed = set(links.tolist()) - {link}
+        others = {i: fault for i, fault in {**self._known, **self.faults}.items() if i in crossed}
+        key = work, link, len(cells), evidence.largest_bytes[links].sum(), *others.values(), *more
+        if key not in self._results:
+            done = key in self._earlier
+            self._results[key] = self._earlier[key] if done else work(evidence, link, others, *more)
+        return cast(Result, self._results[key])
 
 
 class _Test:
-    """What a link's `own` probes show: the `sign` of any delay, and whether it `loses` packets."""
+    """What a link's own probes show: the `sign` of any delay, and whether it `loses` packets."""
 
     def __init__(self, evidence: Evidence, link: int, others: Mapping[int, Fault]) -> None:
-        self.own, self.others = (own := OwnProbes(evidence, link, others)), others
-        cells = evidence.cells_of(evidence.cells.probe[own.cells])
-        self.crossed = set(evidence.cells.link[cells].tolist())
+        own = OwnProbes(evidence, link, others)
         self.sign = next((sign for sign in (1, -1) if own.is_delayed(sign)), 0)
         self.loses = own.is_lossy(slow=bool(self.sign))
         trips = own.round_trips
+        self.single_trips = np.count_nonzero(trips == 1)
         self.samples = Samples(own.sent_s, own.own_ms / trips, own.sigma_ms / trips)
         self.delay = delay_of(evidence.model, link, self.samples) if self.sign else None
+        self.fault = self.fault_of(evidence, link, own.cells, own.burden, self.delay)
+
+    def fault_of(
+        self, evidence: Evidence, link: int, cells: Ints, burden: Burden, delay: Delay | None
+    ) -> Fault | None:
+        """With this `delay`, and any loss as these `cells` measure it."""
+        if self.loses and not evidence.largest_bytes[link]:
+            settled = bool(self.single_trips >= evidence.model.options.down_after)
+            return Fault(link, "down", loss=Loss(Interval(1.0, 1.0, 1.0)), settled=settled)
+        loss = None
+        if self.loses:
+            light = evidence.cells.crossings[cells] <= 2 * LIGHT
+            fair = (evidence.cells.net[cells] == 0) & (light | (not self.sign))
+            fair &= ~_meet_a_silent_link(evidence, evidence.cells.probe[cells])
+            loss = loss_of(evidence, cells[fair], burden.survival[fair].clip(1e-3))
+        if delay:
+            loss = loss if loss and loss.share.low > _QUEUE_LOSS else None
+            return Fault(link, "slow" if self.sign > 0 else "recovered", delay, loss)
+        if loss:
+            pinned = loss.pattern != "size" or not sizes_in_doubt(evidence, link, loss.size_bytes)
+            return Fault(link, "lossy", loss=loss, settled=pinned)
+        return None
+
+
+def _final_fault(
+    evidence: Evidence, link: int, others: Mapping[int, Fault], test: _Test
+) -> Fault | None:
+    cells, delay = evidence.cells_over(link), test.delay
+    probes, _, crossings, net, _ = (column[cells] for column in evidence.cells)
+    burden = Burden(evidence, others, probes)
+    if delay and not delay.steady:  # Together, all walks span the whole diagnosis.
+        tours = (evidence.probes.own[probes] < 0) & (net == 0) & ~burden.delayed
+        both = zip(test.samples, _samples(evidence, cells[tours]), strict=True)
+        delay = delay_of(evidence.model, link, Samples(*map(np.concatenate, both)))
+    fault = test.fault_of(evidence, link, cells, burden, delay)
+    clear = (np.abs(net) == 1) & (crossings == 1) & ~burden.delayed & (burden.survival > 0.99)
+    return fault and directed(evidence, fault, cells[clear])
 
 
 def _candidates(evidence: Evidence) -> list[int]:
@@ -61,46 +121,12 @@ def _candidates(evidence: Evidence) -> list[int]:
     model, probes, packets = evidence.model, evidence.probes, evidence.packets
     own, width = probes.own[packets.probe], probes.width[packets.probe]
     odd = (own >= 0) & ~(np.abs(packets.excess_ms) <= model.allowed_ms[own])
-    testable = own[(own >= 0) & ((packets.control >= 0) | (width == 1))]
-    links = np.intersect1d(np.flatnonzero(np.bincount(own[odd]) > 1), testable)
+    testable = (own >= 0) & ((packets.control >= 0) | (width == 1))
+    odds, tests = (np.bincount(own[some], minlength=model.size) for some in (odd, testable))
+    links = np.flatnonzero((odds > 1) & (tests > 0))
     latest = np.zeros(model.size, int)  # Routes change, and most is known of the newest.
     np.maximum.at(latest, own[odd], packets.probe[odd])
     return [int(link) for link in links[np.argsort(probes.width[latest[links]], kind="stable")]]
-
-
-def _fault(test: _Test, others: Mapping[int, Fault], *, final: bool) -> Fault | None:
-    """At first only its own probes measure it; when all faults are known, every walk does."""
-    own, sign, loses, delay, loss = test.own, test.sign, test.loses, test.delay, None
-    evidence, model, link = own.evidence, own.evidence.model, own.link
-    if not (sign or loses):
-        return None
-    cells = evidence.cells_over(link) if final else own.cells
-    burden = Burden(evidence, others, evidence.cells.probe[cells]) if final else own.burden
-    net, crossings = evidence.cells.net[cells], evidence.cells.crossings[cells]
-
-    if final and delay and not delay.steady:  # Together, all walks span the whole diagnosis.
-        tours = evidence.probes.own[evidence.cells.probe[cells]] < 0
-        more = _samples(evidence, cells[(net == 0) & ~burden.delayed & tours])
-        both = zip(test.samples, more, strict=True)
-        delay = delay_of(model, link, Samples(*map(np.concatenate, both)))
-    if loses and not evidence.largest_bytes[link]:
-        single = np.count_nonzero(own.round_trips == 1) >= model.options.down_after
-        fault = Fault(link, "down", loss=Loss(Interval(1.0, 1.0, 1.0)), settled=bool(single))
-    else:
-        if loses:
-            fair = (net == 0) & ((crossings <= 2 * LIGHT) | (not sign))
-            fair &= ~_meet_a_silent_link(evidence, evidence.cells.probe[cells])
-            loss = loss_of(evidence, cells[fair], burden.survival[fair].clip(1e-3))
-        if delay:
-            loss = loss if loss and loss.share.low > _QUEUE_LOSS else None
-            fault = Fault(link, "slow" if sign > 0 else "recovered", delay, loss)
-        elif loss:
-            pinned = loss.pattern != "size" or not sizes_in_doubt(evidence, link, loss.size_bytes)
-            fault = Fault(link, "lossy", loss=loss, settled=pinned)
-        else:
-            return None
-    clear = (np.abs(net) == 1) & (crossings == 1) & ~burden.delayed & (burden.survival > 0.99)
-    return directed(evidence, fault, cells[clear]) if final else fault
 
 
 def _meet_a_silent_link(evidence: Evidence, probes: Ints) -> Bools:

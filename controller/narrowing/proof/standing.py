@@ -14,7 +14,7 @@ from frantic.controller.narrowing.evidence import Evidence
 from frantic.controller.narrowing.model import Target, quick_target
 from frantic.controller.narrowing.proof.clearing import Clearing, score
 from frantic.controller.narrowing.proof.faults import Fault, Kind
-from frantic.controller.narrowing.proof.findings import confirmed_faults
+from frantic.controller.narrowing.proof.findings import Findings
 from frantic.controller.plans.measurements import Measurements
 from frantic.controller.plans.plan import Plan
 from frantic.controller.walks.routes import Routes
@@ -38,9 +38,15 @@ class Standing:
     `faults` are those that the evidence `shows`, and those that were `known` before it.
     """
 
-    def __init__(self, evidence: Evidence, known: Mapping[int, Fault] | None = None) -> None:
+    def __init__(
+        self,
+        evidence: Evidence,
+        known: Mapping[int, Fault] | None = None,
+        earlier: Findings | None = None,
+    ) -> None:
         self.evidence, self.model, self.known = evidence, evidence.model, known or {}
-        self.shows = confirmed_faults(evidence, self.known)
+        self._findings = Findings(evidence, self.known, earlier)
+        self.shows = self._findings.faults
         self.faults = {**self.known, **self.shows}
         self.clearing = Clearing(evidence, self.faults)
         self.confirmed, self.down = self._marked(get_args(Kind)), self._marked(["down"])
@@ -48,20 +54,27 @@ class Standing:
         self.quick = quick_target(
             self.model.options, wary=any(f.loss for f in self.faults.values())
         )
-        self._owed: dict[Target, Floats] = {}
+        self._bets: dict[Target, Floats] = {}
 
     def plus(self, plan: Plan, measured: Measurements) -> Standing:
-        return Standing(self.evidence.plus(plan, measured), self.known)
+        return Standing(self.evidence.plus(plan, measured), self.known, self._findings)
 
     def _marked(self, kinds: Collection[str]) -> Bools:
         marks = np.zeros(self.model.size, bool)
         marks[[link for link, fault in self.faults.items() if fault.kind in kinds]] = True
         return marks
 
-    def owed(self, target: Target) -> Floats:
-        if target not in self._owed:
-            self._owed[target] = self.clearing.owed(target)
-        return self._owed[target]
+    def bets(self, target: Target) -> Floats:
+        if target not in self._bets:
+            self._bets[target] = self.clearing.both_bets(target)
+        return self._bets[target]
+
+    def owed(self, target: Target, *, but_for: Ints | None = None) -> Floats:
+        """The nats that each link lacks, `but_for` some probes. Rows are for loss and duty."""
+        bets = self.bets(target)
+        if but_for is not None and len(but_for):
+            bets = bets - self.clearing.both_bets(target, self.evidence.cells_of(but_for))
+        return target.nats - score(bets)
 
     def open(self, *targets: Target) -> Bools:
         """The links that are neither confirmed, nor cleared of all of these."""
@@ -69,8 +82,7 @@ class Standing:
         return np.asarray(self.model.in_scope & ~self.confirmed & (owed > 0).any(axis=0))
 
     def suspect(self, target: Target) -> Bools:
-        bets = self.clearing.loss_bets(target.loss), self.clearing.duty_bets(target.duty)
-        return np.asarray(np.minimum(bets[0][0], bets[1][0]) < -_SUSPECT_NATS)
+        return np.asarray(self.bets(target)[0].min(axis=0) < -_SUSPECT_NATS)
 
     def drowned(self, target: Target) -> Bools:
         """The links that get as many packets as would clear them, but in too noisy walks."""

@@ -102,11 +102,13 @@ class Approach:
     def tours(self, links: Ints, weights: Ints, shares: Floats, *, full: bool) -> Iterator[Tour]:
         """Links with like weights and limits go together, or one's noise would drown the others."""
         noisiness = np.rint(np.log2(self.model.limit_ms[links] / self.model.least_ms)).astype(int)
-        kinds = np.column_stack([weights, self.caps[links], noisiness])
-        for kind in sorted(set(map(tuple, kinds.tolist()))):
-            alike, cap = (kinds == kind).all(axis=1), kind[1]
+        caps = self.caps[links]
+        kinds = weights.astype(np.int64) << 40 | caps << 8 | noisiness
+        for kind in sorted(set(kinds.tolist())):
+            alike = np.flatnonzero(kinds == kind)
+            weight, cap = weights.item(alike[0]), caps.item(alike[0])
             for tour in pack_tours(self.routes, links[alike], weights[alike], cap, shares[alike]):
-                yield self._filled(tour, cap, kind[0]) if full else tour
+                yield self._filled(tour, cap, weight) if full else tour
 
     def _filled(self, tour: Tour, cap: int, weight: int) -> Tour:
         """Spare hops become bounces: on the links tested, then on quiet ones, to share load."""

@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frantic.controller.arrays import Bools, Floats, Ints
+from frantic.controller.arrays import Bools, Floats, Ints, row_sums
 from frantic.controller.narrowing.evidence import Evidence
 from frantic.controller.narrowing.model import Target
 from frantic.controller.narrowing.proof.clearing import Symptom
-from frantic.controller.narrowing.proof.confirming import likelihood_nats
+from frantic.controller.narrowing.proof.confirming import MOST_SPOILT, spoilt_nats
 from frantic.controller.narrowing.proof.standing import Standing
 from frantic.controller.narrowing.search import settings
 
@@ -41,6 +41,9 @@ class Blame(NamedTuple):
 
 def blame(state: Standing, target: Target, candidates: Bools) -> Blame:
     clearing = state.clearing
+    if not candidates.any():
+        no_probes = np.zeros(len(state.evidence.probes.hops), bool)
+        return Blame(np.zeros(len(candidates)), candidates, no_probes, False)
     losses, duties = (
         np.array([limit, *(size for size in _SIZES if size > 1.5 * limit)])[:, None]
         for limit in (0.8 * target.loss, target.duty)
@@ -78,32 +81,28 @@ def _cover(
     cells = np.flatnonzero(involved[all_links] & telling)
     if not len(cells):
         return Blame(chance, involved, explained, False)
-    links, column = np.unique(all_links[cells], return_inverse=True)
+    links, column = np.flatnonzero(involved), (involved.cumsum() - 1)[all_links[cells]]
     good, bad, healthy = symptom.of(cells)
-    healthy, spoils, none = healthy.clip(_LEAST_CHANCE), faults(cells), np.zeros_like(bad)
-
-    def summed(nats: Floats, places: Ints) -> Floats:
-        return np.array([np.bincount(places, row, len(links)) for row in nats])
-
-    costs = summed(likelihood_nats(none, good, healthy, spoils), column) - math.log(len(spoils))
-    hit = np.flatnonzero(bad)
-    gains = likelihood_nats(bad[hit], none[hit], healthy[hit], spoils[:, hit])
+    healthy, spoils = healthy.clip(_LEAST_CHANCE), faults(cells).clip(max=MOST_SPOILT)
+    hit, size = np.flatnonzero(bad), len(links)
+    costs = row_sums(good * np.log1p(-spoils), column, size) - math.log(len(spoils))
+    gains = bad[hit] * spoilt_nats(healthy[hit], spoils[:, hit])
     column, probe = column[hit], evidence.cells.probe[cells[hit]]
-    total, left, doubts = summed(gains, column), np.ones(len(hit), bool), False
-    while left.any():
-        scores = np.logaddexp.reduce(total + costs)
+    total, left, doubts = row_sums(gains, column, size), np.ones(len(hit), bool), False
+    scores = np.logaddexp.reduce(total + costs)
+    while scores[best := scores.argmax()] >= _FAINT_NATS:
         probes = np.zeros_like(explained)
-        probes[probe[left & (column == scores.argmax())]] = True
-        taken = left & probes[probe]
-        if scores.max() < _FAINT_NATS or not taken.any():
+        probes[probe[left & (column == best)]] = True
+        if not len(taken := np.flatnonzero(left & probes[probe])):
             break
-        share = summed(gains[:, taken], column[taken])
-        odds = np.logaddexp.reduce(share + costs) + math.log(settings.PRIOR)
-        odds[share[0] <= 0] = -np.inf
+        rivals, places = np.unique(column[taken], return_inverse=True)
+        share, cost = row_sums(gains[:, taken], places, len(rivals)), costs[:, rivals]
+        odds = np.logaddexp.reduce(share + cost) + math.log(settings.PRIOR)
         posterior = np.exp(odds - np.logaddexp(0, np.logaddexp.reduce(odds)))
         if posterior.sum() >= settings.WORTH_SPLITTING:
-            chance[links] += posterior
+            chance[links[rivals]] += posterior
             explained |= probes
         doubts |= posterior.sum() >= settings.WORTH_WATCHING
-        total, left = total - share, left & ~taken
+        total[:, rivals] -= share
+        scores[rivals], left[taken] = np.logaddexp.reduce(total[:, rivals] + cost), False
     return Blame(chance.clip(max=1), involved, explained, bool(doubts))

@@ -101,11 +101,8 @@ class _Round:
         self.blame = blame(state, self.targets[-1], self.candidates)
         self.chance = np.maximum(self.blame.chance, self._foreknown())
         # What suspects have spoilt is written off once one is confirmed, so it need not be repaid.
-        counted = ~self.blame.explained[state.evidence.cells.probe]
-        self.owed = [
-            state.owed(t) if counted.all() else state.clearing.owed(t, counted)
-            for t in self.targets
-        ]
+        explained = np.flatnonzero(self.blame.explained)
+        self.owed = [state.owed(target, but_for=explained) for target in self.targets]
         # Until the deep look has lasted its time, even the links that are cleared stay in it.
         self.rounds_left = max(settings.DEEP_ROUNDS - search.deep_rounds, 0) if deep else 0
         self._screened = np.zeros(self.model.size, bool)
@@ -145,9 +142,11 @@ class _Round:
         """Links to try on their own at once: those given, and those at a router that seems bad."""
         state, graph = self.state, self.model.graph
         faults = np.bincount(graph.ends[state.confirmed].ravel(), minlength=graph.size)
-        passed = state.owed(state.quick).max(axis=0) < state.quick.nats - 1
-        sound = np.bincount(graph.ends[passed].ravel(), minlength=graph.size)
-        marks = ((faults > 1) & (sound == 0))[graph.ends].any(axis=1)
+        marks = np.zeros(self.model.size, bool)
+        if faults.max() > 1:
+            passed = state.owed(state.quick).max(axis=0) < state.quick.nats - 1
+            sound = np.bincount(graph.ends[passed].ravel(), minlength=graph.size)
+            marks = ((faults > 1) & (sound == 0))[graph.ends].any(axis=1)
         marks[list(self.model.options.suspects)] = True
         marks[state.evidence.probes.own[state.evidence.probes.own >= 0]] = False
         return np.asarray(0.9 * (marks & self.open))
@@ -207,7 +206,8 @@ class _Round:
 
         for part in self._covers(wanted, suspect):
             for suspected in (True, False):
-                kept = (suspect[ids] == suspected) & (part[ids] > 0)
+                if not (kept := (suspect[ids] == suspected) & (part[ids] > 0)).any():
+                    continue
                 # Cutting one tour short, at random, moves all the cuts after it.
                 staggered = shares[kept]
                 if search.is_deep and kept.sum() > 30:

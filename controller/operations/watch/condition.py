@@ -122,7 +122,7 @@ class Condition:
             chance = (1 - survival(loss, loss.share.value, trips, size_bytes)) * _WELL_BELOW
             # A very light loss comes on top of as much that every walk has.
             symptom, chance = clearing.lost, chance + np.minimum(clearing.lost.chance, chance)
-        bets = clearing.bets(symptom, chance.clip(max=_MOST_SPOILT), cells)
+        bets = clearing.bets(symptom, chance[cells].clip(max=_MOST_SPOILT), cells)
         return np.asarray(bets[:, link] + self.recovery)
 
     @property

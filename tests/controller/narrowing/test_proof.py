@@ -11,9 +11,10 @@ from frantic.controller.baseline.model import ARRAYS, Baseline, Noise, bare_ends
 from frantic.controller.narrowing.evidence import Evidence
 from frantic.controller.narrowing.model import Model, Target
 from frantic.controller.narrowing.proof import clearing
-from frantic.controller.narrowing.proof.clearing import Clearing
+from frantic.controller.narrowing.proof.clearing import Clearing, score
 from frantic.controller.narrowing.proof.estimates import time_average
-from frantic.controller.narrowing.proof.findings import confirmed_faults
+from frantic.controller.narrowing.proof.findings import Findings
+from frantic.controller.narrowing.proof.standing import Standing
 from frantic.controller.plans.measurements import Measurements
 from frantic.controller.plans.options import NarrowingOptions
 from frantic.experiments import run
@@ -41,7 +42,7 @@ def ever_cleared(spoil, test, rounds=25, packets=3, bounces=5):
         delays_ms = 2.0 * bounces + spoil(rng.random(len(probe)), bounces)
         sent_s = np.full(len(probe), float(number))
         evidence = evidence.plus(plan, Measurements(probe, sent_s, delays_ms))
-        cleared |= Clearing(evidence, {}).owed(TARGET)[test] <= 0
+        cleared |= score(Clearing(evidence, {}).both_bets(TARGET))[test] >= TARGET.nats
     return int(cleared.sum())
 
 
@@ -113,4 +114,23 @@ def test_a_queue_that_fills_slowly_and_drains_at_once_is_not_charged_to_the_next
     steps = np.random.default_rng(0).integers(10, size=pairs)
     delays_ms = np.concatenate([2 + 5.0 * steps, 4 + own_ms + 5.0 * ((steps + 1) % 10)])
     measured = Measurements(np.repeat([0, 1], pairs), np.tile(np.arange(pairs), 2), delays_ms)
-    assert list(confirmed_faults(start.plus(Plan(line, "link", (p, q)), measured), {})) == named
+    assert list(Findings(start.plus(Plan(line, "link", (p, q)), measured), {}).faults) == named
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_findings_that_are_carried_from_round_to_round_equal_fresh_ones(seed, monkeypatch):
+    def plain(faults):
+        return {i: repr(fault) for i, fault in faults.items()}
+
+    plus, kinds = Standing.plus, set()
+
+    def checked(state, *more):
+        later = plus(state, *more)
+        assert plain(later.shows) == plain(Findings(later.evidence, {}).faults)
+        kinds.update(fault.kind for fault in later.shows.values())
+        return later
+
+    monkeypatch.setattr(Standing, "plus", checked)
+    faults = {"plan.k": 3, "traffic.kind": "mixed", "faults.down": 1, "faults.lossy": 1}
+    run(Scenario(backend="sim", seed=seed).changed(faults))
+    assert kinds == {"slow", "down", "lossy"}
