@@ -8,12 +8,14 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from frantic.controller import load_topology
 from frantic.experiments.benchmarks.scale import internet_like
 from frantic.experiments.benchmarks.timing import FRANTIC, best_seconds, measure
 from frantic.experiments.scenarios.scenario import Scenario
 from frantic.experiments.scoring.result import read_result
+from frantic.experiments.sweeps.sweep import TABLE
 from frantic.experiments.sweeps.workers import run_batch
 
 _LARGE = "random:3000,4000,1"
@@ -91,9 +93,21 @@ def races(scratch: Path, other: str, large: str | None) -> Iterator[str]:
     if large:
         commands[f"{Path(large).name}, 100 queues"] = "run", large, "-k", 100, *queues
     for number, (title, words) in enumerate(commands.items()):
-        usages = []
-        for side, program in enumerate((FRANTIC, (other,))):
-            usages.append(measure(*program, *words, "--out", scratch / f"{number}-{side}"))
+        folders, usages = [scratch / f"{number}-{side}" for side in range(2)], []
+        for folder, program in zip(folders, (FRANTIC, (other,)), strict=True):
+            usages.append(measure(*program, *words, "--out", folder))
             time.sleep(_TEARDOWN_S * (_LARGE in words))
         ours, theirs = usages
         yield f"{title}: {ours}; {ours.seconds / theirs.seconds:.2f} times as long as {theirs}"
+        yield from (f"  {_outcome(folder)}" for folder in folders)
+
+
+def _outcome(folder: Path) -> str:
+    if not (folder / "result.json").exists():
+        return f"{pd.read_csv(folder / TABLE)['right'].sum()} right"
+    result = read_result(folder / "result.json")
+    before, look = result.cost.baseline, result.cost.effort
+    return (
+        f"{result.verdict} The look lasted {look.seconds:.1f} s, "
+        f"and the baseline sent {before.hops:,} hops."
+    )

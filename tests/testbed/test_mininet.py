@@ -16,6 +16,7 @@ import pytest
 from frantic.controller import Plan, Probe, RunError, load_topology, read_measurements, read_plan
 from frantic.controller.network.agents import Agents
 from frantic.controller.plans.batch import Batch
+from frantic.experiments import run
 from frantic.experiments.runs import backends
 from frantic.experiments.runs.fidelity import carried_hops, measure_fidelity
 from frantic.experiments.runs.methods import examination_for
@@ -294,3 +295,26 @@ def test_a_request_that_the_kernel_refuses_is_named_with_its_cause():
         sandboxed([sys.executable, "-c", script]), capture_output=True, text=True, check=False
     )
     assert "the kernel refused to add the address fd00::1: No such device" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("changes", "baseline_mbit", "later_mbit"),
+    [
+        ({}, None, 10),
+        ({"measurement.max_load": "20 Mbit/s"}, 20, 20),
+        ({"conditions.rates": ["100 Mbit/s"]}, 10, 10),
+    ],
+)
+def test_a_baseline_is_unbounded_only_where_packets_cannot_meet(
+    changes, baseline_mbit, later_mbit, monkeypatch
+):
+    schedule, bounds = Batch.schedule, set()
+
+    def noted(batch, pace):
+        bounds.add((batch.baseline, pace.load_mbit))
+        return schedule(batch, pace)
+
+    monkeypatch.setattr(Batch, "schedule", noted)
+    healthy = {"topology": "line:3", "plan.design": "adaptive", "congestion.count": 0}
+    run(Scenario().changed({**healthy, "measurement.passes": 2, **changes}))
+    assert bounds == {(True, baseline_mbit), (False, later_mbit)}
