@@ -14,7 +14,7 @@ from functools import partial
 import numpy as np
 
 from frantic.controller import Baseline, Diagnosis, Down, Estimate, Lossy, Network, Probe
-from frantic.experiments.rivals.promise import Promise, Reading, answer, fault_of, read
+from frantic.experiments.rivals.promise import Promise, Reader, Reading, answer, fault_of
 
 # A tour is cut at the first of these odds on a fault, and a link is named at the second.
 _CUTTING_NATS, _NAMING_NATS = math.log(10), math.log(1e6)
@@ -35,6 +35,8 @@ class _Search:
         self.shared, self.alone = np.zeros((2, 2, len(baseline.known)))
         self.readings: list[Reading] = []
         self.tried: defaultdict[int, list[Reading]] = defaultdict(list)
+        self._reader = Reader(network, baseline, promise)
+        self._route_around_faults()
 
     @property
     def open(self) -> set[int]:
@@ -42,23 +44,33 @@ class _Search:
         owing = self.baseline.known & (nats < self.promise.nats)
         return set(np.flatnonzero(owing).tolist()) - self.faults.keys() - self.hidden
 
+    def _route_around_faults(self) -> None:
+        down = [link for link, fault in self.faults.items() if isinstance(fault, Down)]
+        self._around, self._past = self.network.walks(self.faults), self.network.walks(down)
+        self._made: dict[frozenset[int], list[tuple[list[int], Probe]]] = {}
+
     def probes(self, groups: list[list[int]]) -> Iterator[tuple[list[int], Probe]]:
         """A probe for each group's open links. A group that is too long is cut."""
-        around, still_open = self.network.walks(avoid=self.faults), self.open
-        past = self.network.walks(avoid=[i for i, f in self.faults.items() if isinstance(f, Down)])
+        still_open = self.open
         for group in groups:
-            left = {link for link in group if link in still_open and around.most_bounces(link)}
-            for link in sorted(still_open.intersection(group) - left):
-                if times := past.most_bounces(link):  # Bouncing drowns the fault on the way.
-                    yield [link], past.bounce(link, times)
-                else:
-                    self.hidden.add(link)
-            for tour in around.tours(left, self.times) if left else ():
-                crossings = Counter(tour.links.tolist())
-                most = {i: min(self.times, around.most_bounces(i)) for i in crossings if i in left}
-                if part := [link for link in most if crossings[link] >= 2 * most[link]]:
-                    left -= set(part)
-                    yield part, tour
+            if (links := frozenset(still_open.intersection(group))) not in self._made:
+                self._made[links] = list(self._probes_for(links))
+            yield from self._made[links]
+
+    def _probes_for(self, links: frozenset[int]) -> Iterator[tuple[list[int], Probe]]:
+        around, past = self._around, self._past
+        left = {link for link in links if around.most_bounces(link)}
+        for link in sorted(links - left):
+            if times := past.most_bounces(link):  # Bouncing drowns the fault on the way.
+                yield [link], past.bounce(link, times)
+            else:
+                self.hidden.add(link)
+        for tour in around.tours(left, self.times) if left else ():
+            crossings = Counter(tour.links.tolist())
+            most = {i: min(self.times, around.most_bounces(i)) for i in crossings if i in left}
+            if part := [link for link in most if crossings[link] >= 2 * most[link]]:
+                left -= set(part)
+                yield part, tour
 
     def round(self, groups: list[list[int]], packets: int, parts: int) -> list[list[int]]:
         """Send, and return the groups for the next round."""
@@ -66,10 +78,10 @@ class _Search:
             return []
         bad = {link for link in self.open if self.alone[:, link].min() < 0}
         sent = [(links, p) for links, p in made if bad.isdisjoint({*p.links.tolist()} - {*links})]
-        table = self.network.send({probe.id: probe for _, probe in sent or made}.values(), packets)
-        delays_ms, suspect = table.groupby("probe")["delay_ms"], self._suspect()
+        readings = self._reader.send((probe for _, probe in sent or made), packets)
+        suspect = self._suspect()
         for links, probe in sent or made:
-            reading = read(probe, delays_ms.get_group(probe.id), self.baseline, self.promise)
+            reading = readings[probe.id]
             if len(links) == 1 and suspect[links[0]]:
                 self.tried[links[0]].append(reading)
                 self.alone[:, links] += reading.nats[:, reading.links == links[0]]
@@ -79,10 +91,12 @@ class _Search:
         self._name()
         suspect, following = self._suspect(), []
         for links, _ in made:
-            cuts = np.array_split(links, min(parts, len(links)) if suspect[links].all() else 1)
-            if suspect[links].any() and not suspect[links].all():
-                cuts = [np.compress(suspect[links] == kind, links) for kind in (True, False)]
-            following += [cut.tolist() for cut in cuts]
+            if not (marks := suspect[links]).any():
+                following.append(links)
+            elif marks.all():
+                following += [cut.tolist() for cut in np.array_split(links, min(parts, len(links)))]
+            else:
+                following += [np.compress(marks == kind, links).tolist() for kind in (True, False)]
         placed = {link for group in following for link in group}
         return following + [[link] for link in sorted(self.open - placed)]
 
@@ -109,6 +123,7 @@ class _Search:
                 if sum(len(r.excess_ms) for r in readings) >= _DOWN_AFTER * isinstance(fault, Down):
                     self.faults[link] = fault
         if len(self.faults) > known:
+            self._route_around_faults()
             self.shared[:] = self.alone[:] = 0
             for reading in self.readings:
                 self._share(reading)

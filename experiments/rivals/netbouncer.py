@@ -14,7 +14,7 @@ import scipy
 from scipy import sparse
 
 from frantic.controller import Baseline, Diagnosis, Network
-from frantic.experiments.rivals.promise import Promise, answer, fault_of, read
+from frantic.experiments.rivals.promise import Promise, Reader, answer, fault_of
 
 _LEAST = 1e-6
 
@@ -36,8 +36,7 @@ def netbouncer(
     links = [link for link in np.flatnonzero(baseline.known).tolist() if walks.most_bounces(link)]
     probes = [walks.bounce(link, min(promise.bounces, walks.most_bounces(link))) for link in links]
     packets = math.ceil(effort * promise.nats / -math.log1p(-promise.duty))
-    delays_ms = network.send(probes, packets).groupby("probe")["delay_ms"]
-    readings = [read(probe, delays_ms.get_group(probe.id), baseline, promise) for probe in probes]
+    readings = Reader(network, baseline, promise).send(probes, packets).values()
 
     # A path crosses the links on its way once, and its own as often as it bounces.
     powers = sparse.lil_array((len(links), len(baseline.known)))

@@ -6,15 +6,14 @@ Like the rivals, it uses the public API alone, as a user's own method would.
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 import scipy
 
-from frantic.controller import Baseline, Diagnosis, Down, Estimate, Lossy, Probe
+from frantic.controller import Baseline, Diagnosis, Down, Estimate, Lossy, Network, Probe
 
 # A round trip is late by this many resolutions; or on a noisy link, by this many times its jitter.
 _LATE, _JITTERS = 1.2, 9.6
@@ -51,27 +50,49 @@ class Reading(NamedTuple):
     nats: np.ndarray
 
 
-def read(probe: Probe, packets: pd.Series[float], baseline: Baseline, promise: Promise) -> Reading:
-    links, crossings = np.unique(probe.links, return_counts=True)
-    trips, noise = crossings // 2, baseline.noise
-    excess_ms = packets.to_numpy() - baseline.delay_ms(probe)
-    jitter_ms = np.nan_to_num(baseline.jitter_ms[links])
-    late_ms = trips * np.maximum(_LATE * promise.resolution_ms, _JITTERS * jitter_ms)
-    sigma_ms = math.sqrt(float((trips + 0.4 * trips**2) @ jitter_ms**2))
+class Reader:
+    """Sends probes, and weighs their packets."""
 
-    lost_chance = noise.loss + noise.hop_loss * len(probe.links)
-    late_chance = noise.spikes * np.exp(-late_ms / noise.spike_ms)
-    lost, late = np.isnan(excess_ms).sum(), (excess_ms[:, None] > late_ms).sum(axis=0)
+    def __init__(self, network: Network, baseline: Baseline, promise: Promise) -> None:
+        self._network, self._baseline, self._promise = network, baseline, promise
+        self._scales: dict[str, _Scale] = {}
 
-    def ratio(bad: np.ndarray, healthy: np.ndarray | float, faulty: np.ndarray) -> np.ndarray:
-        healthy = np.clip(healthy, faulty / 40, faulty)
-        good_nats = (len(excess_ms) - bad) * np.log((1 - healthy) / (1 - faulty))
-        return np.asarray(good_nats + bad * np.log(healthy / faulty))
+    def send(self, probes: Iterable[Probe], packets: int) -> dict[str, Reading]:
+        distinct = {probe.id: probe for probe in probes}
+        for name in distinct.keys() - self._scales.keys():
+            self._scales[name] = _Scale(distinct[name], self._baseline, self._promise)
+        table = self._network.send(distinct.values(), packets)
+        delays_ms, rows = table["delay_ms"].to_numpy(), table.groupby("probe").indices
+        return {name: self._scales[name].read(delays_ms[rows[name]]) for name in distinct}
 
-    by_loss = ratio(lost, lost_chance, (1 - (1 - promise.loss) ** trips).clip(max=0.999))
-    by_duty = ratio(lost + late, lost_chance + late_chance, np.full(len(links), promise.duty))
-    nats = np.array([by_loss, by_duty * (late_ms > _SIGMAS * sigma_ms)])
-    return Reading(probe, links, trips, excess_ms, late_ms, nats)
+
+class _Scale:
+    """What a good and a bad packet of one probe are worth, in nats."""
+
+    def __init__(self, probe: Probe, baseline: Baseline, promise: Promise) -> None:
+        links, crossings = np.unique(probe.links, return_counts=True)
+        trips, noise = crossings // 2, baseline.noise
+        jitter_ms = np.nan_to_num(baseline.jitter_ms[links])
+        late_ms = trips * np.maximum(_LATE * promise.resolution_ms, _JITTERS * jitter_ms)
+        sigma_ms = math.sqrt(float((trips + 0.4 * trips**2) @ jitter_ms**2))
+        self._probe, self._links, self._trips, self._late_ms = probe, links, trips, late_ms
+        self._healthy_ms = baseline.delay_ms(probe)
+
+        each = np.ones(len(links))
+        lost = (noise.loss + noise.hop_loss * len(probe.links)) * each
+        late = noise.spikes * np.exp(-late_ms / noise.spike_ms)
+        faulty = np.array([(1 - (1 - promise.loss) ** trips).clip(max=0.999), promise.duty * each])
+        healthy = np.clip([lost, lost + late], faulty / 40, faulty)
+        telling = np.array([each, late_ms > _SIGMAS * sigma_ms])
+        self._good = telling * np.log((1 - healthy) / (1 - faulty))
+        self._bad = telling * np.log(healthy / faulty)
+
+    def read(self, delays_ms: np.ndarray) -> Reading:
+        excess_ms = delays_ms - self._healthy_ms
+        late = (excess_ms[:, None] > self._late_ms).sum(axis=0)
+        bad = np.isnan(excess_ms).sum() + np.array([0 * late, late])
+        nats = (len(excess_ms) - bad) * self._good + bad * self._bad
+        return Reading(self._probe, self._links, self._trips, excess_ms, self._late_ms, nats)
 
 
 def fault_of(link: int, readings: list[Reading]) -> Estimate | Lossy | Down:
