@@ -19,8 +19,8 @@ NETWORKS = [
 _RHO = {"lean": [1.0, 0.4, 0.6, 0.8, 1.2], "frantic": [1.0, 0.4, 0.6], "paper": [1.0, 0.5, 0.7]}
 # Random walks' probes for each congested link, and how many seeds each solver gets.
 _WALKS = {
-    "walks-nnls": ([8, 4, 5, 6, 7, 10, 12, 16], 100),
-    "walks-l1": ([8, 5, 6, 10, 16], 40),
+    "walks-nnls": ([8, 4, 5, 6, 7, 10, 12], 60),
+    "walks-l1": ([8, 5, 6, 10], 40),
     "walks-frantic": ([6, 4, 5, 8], 40),
 }
 _STEPS = [1500, 50, 200, 500, 1000]
@@ -46,7 +46,7 @@ def comparison(study: Study) -> pd.DataFrame:
     best_steps = ranked.groupby("topology")["rival.steps"].last()
     grids: list[dict[str, Any]] = []
     for topology, k in study.few(NETWORKS):
-        common = {"topology": topology, "k": k, "seeds": study.seeds(100)}
+        common = {"topology": topology, "k": k, "seeds": study.seeds(60)}
         grids += [{**common, "design": name, "rho": study.few(rho)} for name, rho in _RHO.items()]
         grids.append({**common, "seeds": study.seeds(40), "rival.method": "per-link"})
         for method, (per_link, seeds) in _WALKS.items():

@@ -51,7 +51,7 @@ def intervals(study: Study) -> pd.DataFrame:
 
 def emulation(study: Study) -> pd.DataFrame:
     """A row for each run. A seed gives both back ends the same plan and the same truth."""
-    both = {"backend": ["sim", "mininet"], "seeds": study.seeds(20)}
+    both = {"backend": ["sim", "mininet"], "seeds": study.seeds(10)}
     trials = study.trials("emulation", [{**grid, **both} for grid in study.few(_EMULATED)])
     settings = ["topology", "mode", "method", "conditions.propagation", "congestion.one_way"]
     outcome = ["status", "exact", "correct", "max_error_ms", "found", "covered", "too_busy"]
