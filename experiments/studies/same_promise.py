@@ -23,6 +23,8 @@ from frantic.experiments.studies.study import TUNING_SEEDS_FROM, Study, fault_ra
 # The least duty of each promise. Both clear links of 1% loss.
 _DUTIES = {"default": 0.05, "loss alone": 0.4}
 _TUNING_NETWORKS = ["sndlib/germany50", "topozoo/Uninett2010"]
+# NetBouncer has no test that stops, so its false names grow with the links.
+_LARGE_TUNING_NETWORKS = {"netbouncer": ["random:500,800,1", "random:200,800,1"]}
 # The rivals give no direction, so nobody pays for one.
 _COMPARED = {**DIAGNOSE, **CASES["1% loss"], "measurement.directions": False}
 # A setting serves if it is right about as often as the rival's best one.
@@ -51,23 +53,22 @@ def _described(method: partial[Diagnosis]) -> str:
 
 def rival_tuning(study: Study) -> pd.DataFrame:
     """On networks and seeds that the comparison does not use."""
-    grid = {**_COMPARED, "topology": study.few(_TUNING_NETWORKS)}
-    grid["seeds"] = study.seeds(5, TUNING_SEEDS_FROM)
-    trials = pd.concat(
-        study.trials("rival-tuning", [{**grid, "method": method}]).assign(
-            promise=promise, method=name, setting=_described(method)
-        )
-        for promise in study.few(list(_DUTIES))
-        for name, method in study.few(list(_settings(_promise(promise))))
-    )
-    return fault_rates(trials, ["promise", "method", "setting"])
+    tables = []
+    for promise in study.few(list(_DUTIES)):
+        for name, method in study.few(list(_settings(_promise(promise)))):
+            networks = study.few(_TUNING_NETWORKS + _LARGE_TUNING_NETWORKS.get(name, []))
+            grid = {**_COMPARED, "topology": networks, "seeds": study.seeds(5, TUNING_SEEDS_FROM)}
+            trials = study.trials("rival-tuning", [{**grid, "method": method}])
+            tables.append(trials.assign(promise=promise, method=name, setting=_described(method)))
+    return fault_rates(pd.concat(tables), ["promise", "method", "setting"])
 
 
 def same_promise(study: Study) -> pd.DataFrame:
     """One link loses 1%, which is just the limit. Each rival has its cheapest good setting."""
     tried = rival_tuning(study)
     best = tried.groupby(["promise", "method"])["success"].transform("max")
-    good = tried[tried["success"] >= best - _SLACK - 1e-9].sort_values("packets")
+    good = tried[tried["success"] >= best - _SLACK - 1e-9]
+    good = good.sort_values(["packets", "success"], ascending=[True, False])
     chosen = good.groupby(["promise", "method"])["setting"].first()
     networks = [name for name, _ in NETWORKS] + ["fat-tree:8"]
     tables = []
