@@ -104,7 +104,8 @@ def races(scratch: Path, other: str, large: str | None) -> Iterator[str]:
 
 def _outcome(folder: Path) -> str:
     if not (folder / "result.json").exists():
-        return f"{pd.read_csv(folder / TABLE)['right'].sum()} right"
+        right = pd.read_csv(folder / TABLE).query("exact and status == 'ok'")
+        return f"{len(right)} right"
     result = read_result(folder / "result.json")
     before, look = result.cost.baseline, result.cost.effort
     return (

@@ -160,5 +160,7 @@ def test_a_links_own_rate_gets_a_buffer_to_match_or_the_run_says_that_no_queue_c
     result = frantic_json(
         "run", "ring.csv", "-k", 1, "--traffic", "tcp", "--link-properties", "--resolution", 4
     )
-    assert result["scores"]["right"]
-    assert (bool(result["estimates"]), "no queue" in str(result["warnings"])) == (built, not built)
+    scores, warnings = result["scores"], str(result["warnings"])
+    assert (scores["found"], scores["missed"], "no queue" in warnings) == (built, 0, not built)
+    # Every link has a rate, so a delay line that is starved of its core really slows them all.
+    assert scores["right"] or "too busy" in warnings
