@@ -24,7 +24,7 @@ def runs(firsts: Ints, sizes: Ints) -> Ints:
 
 
 def order_of(keys: Ints) -> Ints:
-    """A stable argsort. Sorting each key with its place in the low bits is several times faster."""
+    """A stable argsort. Sorting each key with its place in the low bits is faster."""
     bits = len(keys).bit_length()
     if int(np.abs(keys).max(initial=0)).bit_length() + bits > 62:
         return np.argsort(keys, kind="stable")
@@ -44,5 +44,5 @@ def row_sums(rows: Floats, groups: Ints, size: int) -> Floats:
 
 
 def or_zero(values: Floats) -> Floats:
-    """With 0 for NaN, in a tenth of the time of ``nan_to_num``."""
+    """With 0 for NaN. ``nan_to_num`` is slow on small arrays."""
     return np.where(np.isnan(values), 0.0, values)

@@ -117,7 +117,7 @@ def read_numbers(
 
 
 def csv_lines(columns: Mapping[str, NDArray[Any]], missing: str = "") -> Iterator[str]:
-    """CSV text, some rows at a time. It takes a third of the time of pandas's, and no memory."""
+    """CSV text, some rows at a time. The whole of it is never held in memory."""
     import pandas as pd
 
     yield ",".join(columns) + "\n"

@@ -95,21 +95,21 @@ class Routes:
 
     def bounces(self, links: Ints, weights: Ints) -> list[Walk]:
         """Each link's `bounce`, all at once."""
-        nodes = self.near[links]
-        ends = (hops := 2 * (self.depth[nodes] + weights)).cumsum()
-        steps, starts = links.astype(np.int32).repeat(hops), ends - hops
-        self._lay_paths(steps, nodes, starts, 1)
-        self._lay_paths(steps, nodes, ends - 1, -1)
-        return _cut(steps, self.root[nodes], starts, ends)
+        return self._over(links, 2 * weights, self.near[links], self.near[links])
 
     def cycles(self, links: Ints) -> list[Walk]:
         """Each link's `cycle`, all at once."""
         first, second = self.graph.ends[links].T
-        ends = (hops := self.depth[first] + 1 + self.depth[second]).cumsum()
+        return self._over(links, 1, first, second)
+
+    def _over(self, links: Ints, crossings: Ints | int, out: Ints, home: Ints) -> list[Walk]:
+        """For each link: to the node `out`, so many times over it, and back from `home`."""
+        ends = (hops := self.depth[out] + crossings + self.depth[home]).cumsum()
         steps, starts = links.astype(np.int32).repeat(hops), ends - hops
-        self._lay_paths(steps, first, starts, 1)
-        self._lay_paths(steps, second, ends - 1, -1)
-        return _cut(steps, self.root[first], starts, ends)
+        self._lay_paths(steps, out, starts, 1)
+        self._lay_paths(steps, home, ends - 1, -1)
+        spans = zip(self.root[out].tolist(), starts.tolist(), ends.tolist(), strict=True)
+        return [Walk(monitor, steps[start:end]) for monitor, start, end in spans]
 
     def _lay_paths(self, steps: Ints, nodes: Ints, places: Ints, way: int) -> None:
         """Write each node's path into `steps` from its place on; with a `way` of -1, backward."""
@@ -129,8 +129,3 @@ class Routes:
         near, far = self.near, self.far
         short = self.depth[near] + self.depth[far] < max_hops
         return np.asarray(short & ~self.in_tree & (self.root[near] == self.root[far]))
-
-
-def _cut(steps: Ints, monitors: Ints, starts: Ints, ends: Ints) -> list[Walk]:
-    spans = zip(monitors.tolist(), starts.tolist(), ends.tolist(), strict=True)
-    return [Walk(monitor, steps[start:end]) for monitor, start, end in spans]

@@ -103,6 +103,7 @@ class Approach:
         """Links with like weights and limits go together, or one's noise would drown the others."""
         noisiness = np.rint(np.log2(self.model.limit_ms[links] / self.model.least_ms)).astype(int)
         caps = self.caps[links]
+        # One number that sorts as the three do, since a tuple for each link is slow to make.
         kinds = weights.astype(np.int64) << 40 | caps << 8 | noisiness
         for kind in sorted(set(kinds.tolist())):
             alike = np.flatnonzero(kinds == kind)
