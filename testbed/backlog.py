@@ -13,8 +13,8 @@ from array import array
 
 from frantic.errors import RunError
 from frantic.testbed import netlink
+from frantic.testbed.conditions import STEP_S
 from frantic.testbed.engine import End
-from frantic.testbed.queues import STEP_S
 
 # From <linux/rtnetlink.h> and <linux/pkt_sched.h>.
 _RTM_NEWQDISC, _TCA_STATS = 36, 3

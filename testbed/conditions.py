@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
 
 if TYPE_CHECKING:
     from frantic.controller.topology.model import Topology
-    from frantic.testbed.queues import TrafficKind
 
 Direction: TypeAlias = Literal["both", "forward", "backward"]
+TrafficKind: TypeAlias = Literal["tcp", "udp", "bursts"]
 
+# A real queue's wait is sampled this often.
+STEP_S = 0.005
 _KM_PER_MS = 200.0  # Light in glass.
 _UNKNOWN_MS = 1.0
 # Loss that depends on size is stated for a packet that fills an Ethernet frame.

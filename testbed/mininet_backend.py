@@ -16,9 +16,9 @@ from frantic.probes.carriers.srv6 import Srv6
 from frantic.probes.child import Child, python_module
 from frantic.probes.spec import Access
 from frantic.testbed import addressing, sandbox
-from frantic.testbed.conditions import Arcs, Bottleneck
+from frantic.testbed.conditions import STEP_S, Arcs, Bottleneck
 from frantic.testbed.engine import EngineName
-from frantic.testbed.queues import STEP_S, Trace
+from frantic.testbed.queues import Trace
 
 if TYPE_CHECKING:
     from collections.abc import Mapping, Sequence

@@ -4,16 +4,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Literal, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-TrafficKind: TypeAlias = Literal["tcp", "udp", "bursts"]
+from frantic.testbed.conditions import STEP_S, TrafficKind
 
 Floats: TypeAlias = NDArray[np.floating[Any]]
 
-STEP_S = 0.005
 RECORDINGS = Path(__file__).with_name("recordings")
 _MODEL_STEPS = 12_000
 

@@ -24,11 +24,10 @@ from frantic.experiments.scenarios.scenario import Scenario
 from frantic.experiments.scenarios.truth import bottlenecks, healthy_arcs, resolve
 from frantic.probes.carriers.srv6 import SRV6
 from frantic.testbed import addressing
-from frantic.testbed.conditions import Congestion, congested
+from frantic.testbed.conditions import Congestion, TrafficKind, congested
 from frantic.testbed.emulation import Emulation
 from frantic.testbed.mininet_backend import make_access
 from frantic.testbed.mininet_import import import_mininet
-from frantic.testbed.queues import TrafficKind
 
 import_mininet()
 

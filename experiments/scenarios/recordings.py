@@ -13,7 +13,8 @@ from frantic.controller.text.tables import LOST, csv_lines, find_header, read_nu
 from frantic.errors import InputError
 from frantic.experiments.scenarios.scenario import Traffic
 from frantic.testbed import queues
-from frantic.testbed.queues import RECORDINGS, STEP_S, Trace, TrafficKind
+from frantic.testbed.conditions import STEP_S, TrafficKind
+from frantic.testbed.queues import RECORDINGS, Trace
 
 
 def read_queues(path: PathLike) -> dict[str, Trace]:

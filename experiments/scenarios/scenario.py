@@ -31,7 +31,7 @@ from frantic.experiments.scenarios.quantities import Duration, Name, Names, Rang
 from frantic.probes.carriers.gre import GRE, Gre
 from frantic.probes.carriers.sizes import Sizes
 from frantic.probes.carriers.srv6 import SRV6
-from frantic.testbed.queues import TrafficKind
+from frantic.testbed.conditions import TrafficKind
 from frantic.testbed.simulator import HopNoise, PacketNoise
 
 SCENARIO_FORMAT = 1

@@ -23,11 +23,11 @@ from frantic.testbed.conditions import (
     Congestion,
     Direction,
     Impairment,
+    TrafficKind,
     as_stated,
     both_ways,
     propagation_ms,
 )
-from frantic.testbed.queues import TrafficKind
 
 # Simulated links always have some healthy delay, so that the baseline has work to do.
 _SIMULATED_HEALTHY_MS = {"packet": (0.1, 10.0), "hop": (0.1, 5.0), "field": (0.1, 5.0)}

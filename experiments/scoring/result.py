@@ -25,8 +25,7 @@ from frantic.controller.text.stored import checked, stored
 from frantic.experiments.scenarios.scenario import Scenario
 from frantic.experiments.scoring.limits import promised
 from frantic.experiments.scoring.scores import Failure, Outcome, Scores
-from frantic.testbed.conditions import Congestion, Impairment
-from frantic.testbed.queues import TrafficKind
+from frantic.testbed.conditions import Congestion, Impairment, TrafficKind
 
 if TYPE_CHECKING:
     import pandas as pd

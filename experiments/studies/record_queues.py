@@ -15,9 +15,8 @@ from typing import get_args
 
 from frantic.controller.text.files import write_text
 from frantic.controller.topology.generators import generate
-from frantic.testbed.conditions import Bottleneck, Impairment, both_ways
+from frantic.testbed.conditions import Bottleneck, Impairment, TrafficKind, both_ways
 from frantic.testbed.mininet_backend import MininetNetwork
-from frantic.testbed.queues import TrafficKind
 
 # With a round trip of its own, a TCP flow lets the queue run empty now and then.
 _ONE_WAY_MS = {"tcp": 25.0, "udp": 0.0, "bursts": 2.0}

@@ -2,13 +2,31 @@
 
 import logging
 import os
-from unittest import mock
+from collections.abc import Iterator
+from contextlib import contextmanager
 
-# On import, Scapy warns of a missing default route, which no node here has or needs. It also
-# writes pickles under the home folder, unless the place for them cannot exist.
+
+@contextmanager
+def _no_home() -> Iterator[None]:
+    """Scapy writes pickles under the home folder, unless the place for them cannot exist."""
+    names = "XDG_CACHE_HOME", "XDG_CONFIG_HOME"
+    before = {name: os.environ[name] for name in names if name in os.environ}
+    os.environ.update(dict.fromkeys(names, f"{os.devnull}/nowhere"))
+    try:
+        yield
+    finally:
+        for name in names:
+            del os.environ[name]
+        os.environ.update(before)
+
+
+# Scapy warns of a missing default route, which no node here has or needs.
 logging.getLogger("scapy.runtime").setLevel(logging.ERROR)
-_NOWHERE = f"{os.devnull}/nowhere"
-with mock.patch.dict(os.environ, XDG_CACHE_HOME=_NOWHERE, XDG_CONFIG_HOME=_NOWHERE):
+with _no_home():
+    from scapy.config import conf
+
+    # Our headers have all their addresses, so it need not read the host's routes, which may be many.
+    conf.route_autoload = conf.route6_autoload = False
     from scapy.layers.inet import IP, UDP
     from scapy.layers.inet6 import IPv6, IPv6ExtHdrSegmentRouting
     from scapy.layers.l2 import GRE

@@ -1,22 +1,35 @@
 """The command line, as a user runs it."""
 
 import json
+import multiprocessing
+import os
+import shlex
 import signal
 import subprocess
 import sys
+from pathlib import Path
+
+from support import jobs
 
 COMMAND = [sys.executable, "-m", "frantic.experiments"]
+TIMEOUT_S = 300
+
+# Most commands take less time than their imports do, so a server that has those forks them.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+SERVER = multiprocessing.get_context("forkserver")
+SERVER.set_forkserver_preload(jobs.SLOW_TO_IMPORT)
 
 
-def frantic(*arguments, status=0, **options):
-    done = subprocess.run(
-        [*COMMAND, *map(str, arguments)],
-        capture_output=True,
-        text=True,
-        timeout=300,
-        check=False,
-        **options,
-    )
+def frantic(*arguments, status=0, input="", **options):
+    """With `options` for subprocess, it runs in an interpreter of its own."""
+    words = list(map(str, arguments))
+    if options:
+        how = {"input": input, "capture_output": True, "text": True, "timeout": TIMEOUT_S}
+        done = subprocess.run([*COMMAND, *words], check=False, **how, **options)
+    else:
+        job = {"arguments": shlex.join(words), "input": input}
+        did = jobs.forked(job, SERVER, Path.cwd(), TIMEOUT_S)
+        done = subprocess.CompletedProcess(words, did["status"], did["out"], did["err"])
     assert done.returncode == status, done.stdout + done.stderr
     assert "Traceback" not in done.stderr
     return done

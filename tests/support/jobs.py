@@ -1,35 +1,63 @@
 """Run the frantic commands in FOLDER/jobs.json, and write what each did to FOLDER/done.json.
 
-Each is forked from this process, since importing takes half a minute under software emulation.
+Each is forked from this process, since importing takes a minute under software emulation.
 """
 
+import gc
 import importlib
 import json
+import multiprocessing
 import os
 import shlex
 import subprocess
 import sys
 import tempfile
 import time
-import traceback
 from pathlib import Path
 
 ORDINARY_USER = int(os.environ.get("SUDO_UID", "65534"))
+SLOW_TO_IMPORT = [
+    "scipy.optimize",
+    *(
+        f"frantic.experiments.{module}"
+        for module in ("cli.app", "cli.commands", "runs.runner", "cli.shell", "cli.site_commands")
+    ),
+]
 
 
-def become(job, folder):
+def become(job, streams, folder, environment):
     os.chdir(folder)
-    Path("in").write_text(job.get("input", ""))
+    os.environ.clear()
+    os.environ.update(environment)
     for fd, name in enumerate(("in", "out", "err")):
-        os.dup2(os.open(name, os.O_RDWR | os.O_CREAT), fd)
+        os.dup2(os.open(streams / name, os.O_RDWR), fd)
+    sys.stdin = os.fdopen(0)  # multiprocessing has closed the one that there was.
     if job.get("ordinary") and os.geteuid() == 0:
         os.chown(folder, ORDINARY_USER, ORDINARY_USER)
         os.setgroups([])
         os.setgid(ORDINARY_USER)
         os.setuid(ORDINARY_USER)
-    Path("uid").write_text(str(os.geteuid()))
+    Path(streams, "uid").write_text(str(os.geteuid()))
     sys.argv = ["frantic", *shlex.split(job["arguments"])]
     importlib.import_module("frantic.experiments.cli.app").main()
+
+
+def forked(job, context, folder=None, timeout_s=None):
+    """What a job did, in a process of this multiprocessing `context`."""
+    with tempfile.TemporaryDirectory() as name:
+        streams = Path(name)
+        for stream in ("in", "out", "err"):
+            (streams / stream).write_text(job.get("input", "") * (stream == "in"))
+        child = context.Process(
+            target=become, args=(job, streams, folder or streams, dict(os.environ))
+        )
+        child.start()
+        try:
+            child.join(timeout_s)
+            status = child.exitcode
+        finally:
+            child.kill()
+        return {"status": status} | {n: (streams / n).read_text() for n in ("out", "err", "uid")}
 
 
 def perform(job):
@@ -37,19 +65,7 @@ def perform(job):
     prepared = subprocess.run(["bash", "-c", job.get("script", "")], check=False, timeout=900)
     if prepared.returncode:
         return {"status": None, "out": "", "err": "its script failed"}
-    with tempfile.TemporaryDirectory() as folder:
-        if not (pid := os.fork()):
-            status = 70
-            try:
-                become(job, folder)
-            except SystemExit as leaving:
-                status = leaving.code or 0
-            except BaseException:
-                traceback.print_exc()
-            sys.stdout.flush()
-            os._exit(status)
-        status = os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
-        return {"status": status} | {n: Path(folder, n).read_text() for n in ("out", "err", "uid")}
+    return forked(job, multiprocessing.get_context("fork"))
 
 
 def command(folder):
@@ -62,8 +78,11 @@ def command(folder):
 
 if __name__ == "__main__":
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    for module in ("cli.app", "cli.commands", "runs.runner", "cli.shell", "cli.site_commands"):
-        importlib.import_module(f"frantic.experiments.{module}")
+    gc.disable()  # Modules are no garbage, and looking through them again and again is slow.
+    for module in SLOW_TO_IMPORT:
+        importlib.import_module(module)
+    gc.freeze()
+    gc.enable()
     shared = Path(sys.argv[1])
     done = {}
     for name, job in json.loads((shared / "jobs.json").read_text()).items():

@@ -74,6 +74,6 @@ def lab_script(links=LINKS):
             lines.append(f"ip -n {node} address add {address(i, end)}/64 dev l{i} nodad")
             lines.append(f"ip -n {node} link set l{i} up")
     # Neighbour discovery waits for the link-local addresses to pass their check for duplicates.
-    waiting = " ; ".join(f"ip -n {node} address show tentative" for node in nodes)
+    waiting = " ; ".join(f"ip -6 -n {node} address show tentative" for node in nodes)
     lines.append(f'for _ in $(seq 100); do sleep 0.3; [ -n "$({waiting})" ] || break; done')
     return "\n".join(lines) + "\n"
