@@ -19,7 +19,7 @@ from frantic.errors import RunError
 from frantic.experiments.scenarios.file import read_scenario
 from frantic.experiments.scenarios.scenario import Scenario
 from frantic.experiments.studies.study import FRESH_SEEDS_FROM, Study, fault_rates
-from frantic.experiments.sweeps.workers import outcome, workers
+from frantic.experiments.sweeps.workers import outcome
 
 FIELD_NETWORK = "backbone/south_america_nosc"
 DIAGNOSE = {"noise.model": "field", "design": "adaptive", "min_loss": "1%", "measurement.rate": 200}
@@ -81,7 +81,7 @@ def emulated_faults(study: Study) -> pd.DataFrame:
         for name, scenario in study.few([("three-tcp-queues", tcp), *named.items()])
     ]
     names, scenarios = zip(*runs, strict=True)
-    with workers(None, study.jobs) as (executor, _):
+    with study.workers() as (executor, _):
         topologies = (load_topology(scenario.topology) for scenario in scenarios)
         trials = pd.DataFrame(executor.map(outcome, scenarios, topologies), index=list(names))
     if "error" in trials:

@@ -15,14 +15,14 @@ from frantic.controller.one_round.round import OneRound
 from frantic.controller.plans.options import PlanOptions
 from frantic.experiments.scenarios.scenario import Scenario
 from frantic.experiments.studies.study import Study, success_rates
-from frantic.experiments.sweeps.workers import outcome, workers
+from frantic.experiments.sweeps.workers import outcome
 
 # Groups, groups for each item, and the length of a signature.
 _SHAPES = [(4, 2, 4), (4, 1, 4), (4, 3, 4), (2, 1, 9), (3, 2, 6), (5, 2, 4), (4, 2, 5), (5, 3, 4)]
 
 
 def lean_search(study: Study) -> pd.DataFrame:
-    with workers(None, study.jobs) as (executor, _):
+    with study.workers() as (executor, _):
         batches = executor.map(partial(_try, study.seeds(150, 0)), study.few(_SHAPES))
         trials = pd.DataFrame([row for batch in batches for row in batch])
     return success_rates(trials, ["groups", "degree", "rows"])

@@ -26,6 +26,7 @@ from frantic.experiments.studies import (
     watching,
 )
 from frantic.experiments.studies.study import Study
+from frantic.experiments.sweeps.workers import workers
 
 STUDIES: dict[str, Callable[[Study], pd.DataFrame]] = {
     table.__name__: table
@@ -67,9 +68,9 @@ def execute(notebook: Path) -> None:
 
 
 def publish(results: Path, names: list[str], *, quick: bool, jobs: int | None = None) -> None:
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory() as scratch, workers(None, jobs) as pool:
         recordings = tuple(map(str, sorted(results.resolve().glob("recordings/*.csv"))))
-        study = Study(Path(scratch), quick, jobs, recordings)
+        study = Study(Path(scratch), quick, recordings=recordings, pool=pool)
         for name in names:
             if name in STUDIES:
                 print(f"== {name}", file=sys.stderr)

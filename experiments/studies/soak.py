@@ -22,7 +22,6 @@ from frantic.experiments.scenarios.scenario import Scenario
 from frantic.experiments.scoring.limits import promised
 from frantic.experiments.scoring.result import Result
 from frantic.experiments.studies.study import FRESH_SEEDS_FROM, Study
-from frantic.experiments.sweeps.workers import workers
 
 TRIALS = 20_000
 # The run fails if a healthy link is named more often than once in so many trials.
@@ -192,7 +191,7 @@ def soak(study: Study, trials: int = TRIALS, first: int = FRESH_SEEDS_FROM) -> p
     end = first + (20 if study.quick else trials)
     batches = [range(start, min(start + 50, end)) for start in range(first, end, 50)]
     rows: list[dict[str, Any]] = []
-    with workers(None, study.jobs) as (executor, _):
+    with study.workers() as (executor, _):
         for batch in executor.map(partial(_trials, study.recordings), batches):
             rows += batch
             for row in batch:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,9 @@ from scipy import stats
 
 from frantic.errors import RunError
 from frantic.experiments.cli.progress import shown
-from frantic.experiments.sweeps.sweep import sweep
+from frantic.experiments.sweeps.grid import expand
+from frantic.experiments.sweeps.sweep import run_grid
+from frantic.experiments.sweeps.workers import Pool, workers
 
 COSTS = [
     "packets",
@@ -32,17 +35,22 @@ class Study:
     """`scratch` holds the sweeps' journals. A `quick` study only shows that its code runs.
 
     Simulated queues are played from `recordings`; by default, from those that the testbed ships.
+    Trials run in a `pool` that is there already, or else in a new one of `jobs` processes.
     """
 
     scratch: Path = Path("runs")
     quick: bool = False
     jobs: int | None = None
     recordings: tuple[str, ...] = ()
+    pool: Pool | None = None
 
     @property
     def queues(self) -> dict[str, Any]:
         """The settings of a grid whose congested links have queues."""
         return {"traffic.kind": "mixed", "traffic.queues": [list(self.recordings)]}
+
+    def workers(self) -> AbstractContextManager[Pool]:
+        return nullcontext(self.pool) if self.pool else workers(None, self.jobs)
 
     def count(self, full: int) -> int:
         return 1 if self.quick else full
@@ -59,9 +67,8 @@ class Study:
         A trial that fails stops the study, unless its error holds the words `excused`.
         """
         base = {"measurement": {"follow_up": False}}
-        table = sweep(
-            {"scenario": base, "grid": grids}, self.scratch / name, stages=shown, jobs=self.jobs
-        )
+        grid = expand({"scenario": base, "grid": grids})
+        table = run_grid(grid, self.scratch / name, self.workers(), shown)
         if excused:
             table = table[~table["error"].astype(str).str.contains(excused, regex=False)]
         if len(errors := table["error"].dropna()):

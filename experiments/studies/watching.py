@@ -33,7 +33,6 @@ from frantic.experiments.scenarios.scenario import Scenario
 from frantic.experiments.scenarios.truth import choose_truth
 from frantic.experiments.studies.field import FIELD_NETWORK
 from frantic.experiments.studies.study import FRESH_SEEDS_FROM, Study
-from frantic.experiments.sweeps.workers import workers
 from frantic.testbed.conditions import Congestion
 
 # Each fault, and the most cycles to wait for it to be named.
@@ -126,7 +125,7 @@ def watching(
     names: Sequence[str] = tuple(FAULTS)[:-1],
 ) -> pd.DataFrame:
     """Packets and cycles are from a fault's start to the end of the cycle that names it."""
-    with workers(None, study.jobs) as (executor, _):
+    with study.workers() as (executor, _):
         work = partial(_episodes, topology, study.few(list(names)))
         rows = [row for some in executor.map(work, study.seeds(seeds, first)) for row in some]
 

@@ -8,6 +8,7 @@ import os
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from contextlib import AbstractContextManager
 from itertools import islice
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -26,7 +27,7 @@ from frantic.errors import InputError, RunError
 from frantic.experiments.scenarios.scenario import Scenario
 from frantic.experiments.sweeps.grid import Grid, expand, flattened, read_grid
 from frantic.experiments.sweeps.journal import Journal
-from frantic.experiments.sweeps.workers import Packed, failure, packed, run_batch, workers
+from frantic.experiments.sweeps.workers import Packed, Pool, failure, packed, run_batch, workers
 
 _Batch: TypeAlias = tuple[Topology, dict[str, Scenario], Mapping[str, Packed]]
 Outcomes: TypeAlias = dict[str, dict[str, Any]]
@@ -55,7 +56,18 @@ def sweep(
     A `method` takes the place of ours, as in `run`. A grid's ``method`` may list functions too.
     """
     grid = expand(source, method) if isinstance(source, Mapping) else read_grid(source, method)
-    folder = Path(out)
+    return run_grid(grid, Path(out), workers(scheduler, jobs), stages, retry_failed=retry_failed)
+
+
+def run_grid(
+    grid: Grid,
+    folder: Path,
+    pool: AbstractContextManager[Pool],
+    stages: Stages,
+    *,
+    retry_failed: bool = False,
+) -> pd.DataFrame:
+    """The `pool` is started only if there are trials left to run."""
     topologies = {name: _loaded(name) for name in {trial.topology for trial in grid.trials}}
     names = {trial.rival.method for trial in grid.trials if trial.rival}
     methods = {name: packed(name, grid.methods.get(name)) for name in names if ":" in name}
@@ -71,7 +83,7 @@ def sweep(
             if key not in journal.outcomes or (retry_failed and "error" in journal.outcomes[key])
         }
         done = len(keys) - len(todo)
-        for outcomes in _run_all(todo, topologies, methods, scheduler, jobs):
+        for outcomes in _run_all(todo, topologies, methods, pool):
             journal.record(outcomes)
             update(done := done + len(outcomes), len(keys))
         table = _table(grid, [journal.outcomes[key] for key in keys])
@@ -111,8 +123,7 @@ def _run_all(
     todo: Mapping[str, Scenario],
     topologies: Mapping[str, Topology | InputError],
     methods: Mapping[str, Packed],
-    scheduler: str | None,
-    jobs: int | None,
+    pool: AbstractContextManager[Pool],
 ) -> Iterator[Outcomes]:
     alike: defaultdict[tuple[str, str], dict[str, Scenario]] = defaultdict(dict)
     for key, trial in todo.items():
@@ -126,7 +137,7 @@ def _run_all(
         while batch := dict(islice(rest, _BATCH_TRIALS if backend == "sim" else 1)):
             batches[backend].append((topology, batch, methods))
     if any(batches.values()):
-        with workers(scheduler, jobs) as (executor, width):
+        with pool as (executor, width):
             yield from _in_turn(executor, batches["sim"], at_once=2 * width)
             # An emulation's timing needs the cores to itself.
             yield from _in_turn(executor, batches["mininet"], at_once=1)

@@ -27,6 +27,13 @@ from frantic.experiments.runs.runner import run
 from frantic.experiments.scenarios.scenario import Scenario
 
 
+class Pool(NamedTuple):
+    """An executor, and how many tasks it can run at once."""
+
+    executor: Executor
+    width: int
+
+
 class Packed(NamedTuple):
     """A user's method, ready to travel, and a `digest` that changes when its code does."""
 
@@ -86,8 +93,7 @@ def outcome(scenario: Scenario, topology: Topology, method: Method | None = None
 
 
 @contextmanager
-def workers(scheduler: str | None, jobs: int | None) -> Iterator[tuple[Executor, int]]:
-    """An executor, and how many tasks it can run at once."""
+def workers(scheduler: str | None, jobs: int | None) -> Iterator[Pool]:
     if scheduler is None:
         usable = (
             os.sched_getaffinity(0)
@@ -97,7 +103,7 @@ def workers(scheduler: str | None, jobs: int | None) -> Iterator[tuple[Executor,
         count = jobs or len(usable)
         pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _follow_parent)
         try:
-            yield pool, count
+            yield Pool(pool, count)
         finally:
             pool.shutdown(cancel_futures=True)
         return
@@ -114,7 +120,7 @@ def workers(scheduler: str | None, jobs: int | None) -> Iterator[tuple[Executor,
             client.wait_for_workers(1, timeout=60)
         except TimeoutError:
             raise RunError(f"the Dask scheduler at {scheduler} has no workers") from None
-        yield client.get_executor(pure=False), jobs or sum(client.nthreads().values())
+        yield Pool(client.get_executor(pure=False), jobs or sum(client.nthreads().values()))
 
 
 def _follow_parent() -> None:

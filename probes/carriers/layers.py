@@ -25,7 +25,7 @@ logging.getLogger("scapy.runtime").setLevel(logging.ERROR)
 with _no_home():
     from scapy.config import conf
 
-    # Our headers have all their addresses, so it need not read the host's routes, which may be many.
+    # Our headers have all their addresses, so it need not read the host's many routes.
     conf.route_autoload = conf.route6_autoload = False
     from scapy.layers.inet import IP, UDP
     from scapy.layers.inet6 import IPv6, IPv6ExtHdrSegmentRouting

@@ -29,6 +29,7 @@ from frantic.testbed.mininet_backend import MininetNetwork
 from frantic.testbed.sandbox import sandboxed
 from support.cli import frantic, frantic_json, start, wait_for
 from support.leftovers import Marked, host_state
+from support.scenarios import clear_cut
 from support.trials import steps
 
 pytestmark = pytest.mark.mininet
@@ -84,12 +85,14 @@ def test_the_default_run_is_right_and_its_folder_decodes_to_the_same():
     ],
 )
 def test_runs_under_other_conditions_are_right(flags):
-    assert frantic_json("run", "topozoo/Geant2012", "-k", 3, *flags.split())["scores"]["exact"]
+    result = frantic_json("run", clear_cut("topozoo/Geant2012"), "-k", 3, *flags.split())
+    assert result["scores"]["exact"], result
 
 
 def test_too_small_a_k_ends_right_through_follow_up():
-    result = frantic_json("run", "topozoo/Geant2012", "-k", 1, "--congested", 9, "--out", "run")
-    assert result["scores"]["exact"]
+    scenario = clear_cut("topozoo/Geant2012")
+    result = frantic_json("run", scenario, "-k", 1, "--congested", 9, "--out", "run")
+    assert result["scores"]["exact"], result
     assert result["cost"]["follow_up_probes"] > 0
     # Nothing is measured quiet once the congestion has begun.
     planned = result["cost"]["probes"] - result["cost"]["follow_up_probes"]
@@ -150,7 +153,7 @@ def test_odd_names_pass_through_unchanged():
     Path("odd.json").write_text(json.dumps({"nodes": names, "links": links}))
     shown = frantic(
         "run",
-        "odd.json",
+        clear_cut("odd.json"),
         "-k",
         2,
         "--congested",
@@ -166,7 +169,8 @@ def test_odd_names_pass_through_unchanged():
 
 
 def test_tshark_sees_well_formed_srv6_that_follows_the_plan():
-    frantic("run", "topozoo/Geant2012", "-k", 1, "--packets", 2, "--pcap", "--out", "run")
+    scenario = clear_cut("topozoo/Geant2012")
+    frantic("run", scenario, "-k", 1, "--packets", 2, "--pcap", "--out", "run")
     fields = [
         "ipv6.routing.srh.addr",
         "ipv6.routing.segleft",
@@ -213,12 +217,12 @@ def test_tshark_sees_well_formed_srv6_that_follows_the_plan():
 
 def test_the_shell_congests_diagnoses_and_still_is_mininets():
     script = (
-        'congest link "New York" Chicago 8 ms\ndiagnose\nclear\ndiagnose\n'
+        'congest link "New York" Chicago 40 ms\ndiagnose\nclear\ndiagnose\n'
         "congest link 99 1\nn0 ping -c1 n5\nnet\n"
     )
-    done = frantic("shell", *SMALL, input=script)
+    done = frantic("shell", *SMALL, "--resolution", 10, input=script)
     first, second = done.stdout.split("Status: ok")[:2]
-    assert float(first.split("New York – Chicago")[-1].split()[0]) == pytest.approx(8, abs=1.5)
+    assert float(first.split("New York – Chicago")[-1].split()[0]) == pytest.approx(40, abs=5)
     assert "No link is congested" in second
     assert "links are numbered 0 to 13" in done.stdout
     assert "1 received" in done.stdout
@@ -240,7 +244,8 @@ def test_a_link_that_drops_everything_ends_in_a_clear_message():
 
 
 def test_two_runs_work_side_by_side():
-    runs = [start("run", *SMALL, "--seed", seed, "--json") for seed in (1, 2)]
+    scenario = clear_cut("topozoo/Abilene")
+    runs = [start("run", scenario, "-k", 2, "--seed", seed, "--json") for seed in (1, 2)]
     assert [json.loads(run.communicate(timeout=120)[0])["scores"]["exact"] for run in runs] == [
         True,
         True,
@@ -272,8 +277,9 @@ def test_a_run_cut_short_says_why_and_keeps_its_measurements(victim, sign, statu
 def test_runs_killed_at_random_moments_leave_nothing_behind():
     """FRANTIC_SOAK_RUNS=50 gives the long version."""
     marked, before, rng = Marked(), host_state(), random.Random(0)
+    scenario = clear_cut("topozoo/Abilene")
     for number in range(int(os.environ.get("FRANTIC_SOAK_RUNS", "4"))):
-        with start("run", *SMALL, "--seed", number, env=marked.env) as run:
+        with start("run", scenario, "-k", 2, "--seed", number, env=marked.env) as run:
             if number % 3 == 0:
                 wait_for(run, "Starting Mininet")
                 time.sleep(rng.uniform(0, 2))

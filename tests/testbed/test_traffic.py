@@ -16,6 +16,7 @@ from frantic.testbed.conditions import Bottleneck, Impairment, both_ways
 from frantic.testbed.mininet_backend import MininetNetwork
 from support.cli import frantic, frantic_json, start, wait_for
 from support.leftovers import Marked
+from support.scenarios import clear_cut
 
 pytestmark = pytest.mark.mininet
 
@@ -133,7 +134,8 @@ def test_a_low_limit_on_open_files_is_enough_or_is_named():
     def limit():
         resource.setrlimit(resource.RLIMIT_NOFILE, (300, 300))
 
-    assert frantic_json("run", "-k", 1, preexec_fn=limit)["scores"]["exact"]
+    scenario = clear_cut("topozoo/TataNld")
+    assert frantic_json("run", scenario, "-k", 1, preexec_fn=limit)["scores"]["exact"]
     assert "ulimit -n" in frantic("run", "ring:400", "-k", 1, preexec_fn=limit, status=1).stderr
 
 

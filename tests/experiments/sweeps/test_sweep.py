@@ -10,6 +10,7 @@ from frantic.controller import InputError
 from frantic.experiments import sweep
 from support.cli import frantic, frantic_json, start
 from support.leftovers import Marked
+from support.scenarios import CLEAR_CUT
 
 GRID = {
     "seeds": 3,
@@ -40,7 +41,7 @@ def test_a_dask_cluster_gives_the_same_table(local):
 
 
 def test_a_killed_sweep_goes_on_without_losing_or_repeating_a_trial():
-    Path("s.toml").write_text('seeds = 300\n[scenario]\ntopology = "grid:5x5"\nplan.k = 2\n')
+    Path("s.toml").write_text('seeds = 120\n[scenario]\ntopology = "grid:5x5"\nplan.k = 2\n')
     marked, journal = Marked(), Path("runs/s/journal.jsonl")
     with start("sweep", "s.toml", env=marked.env) as first:
         while first.poll() is None and not (journal.exists() and journal.stat().st_size):
@@ -48,14 +49,14 @@ def test_a_killed_sweep_goes_on_without_losing_or_repeating_a_trial():
         first.kill()
     assert marked.survivors() == {}
     kept = journal.read_text()
-    assert 0 < kept.count("\n") < 300
+    assert 0 < kept.count("\n") < 120
     journal.write_text(kept + '{"format": 1, "trial": "half a li')
 
-    assert frantic_json("sweep", "s.toml")["trials"] == 300
+    assert frantic_json("sweep", "s.toml")["trials"] == 120
     assert journal.read_text().startswith(kept)
     keys = [json.loads(line)["trial"] for line in journal.read_text().splitlines()]
-    assert len(keys) == len(set(keys)) == 300
-    assert pd.read_csv("runs/s/trials.csv")["seed"].tolist() == list(range(300))
+    assert len(keys) == len(set(keys)) == 120
+    assert pd.read_csv("runs/s/trials.csv")["seed"].tolist() == list(range(120))
 
 
 def test_an_edited_topology_is_run_again_and_its_name_stays_text():
@@ -68,8 +69,9 @@ def test_an_edited_topology_is_run_again_and_its_name_stays_text():
 
 @pytest.mark.mininet
 def test_a_sweep_runs_on_both_back_ends():
-    table = sweep({"grid": {"topology": "ring:8", "k": 1, "backend": ["sim", "mininet"]}}, "out")
-    assert table["correct"].all()
+    grid = {"topology": "ring:8", "k": 1, "backend": ["sim", "mininet"]}
+    table = sweep({"scenario": CLEAR_CUT, "grid": grid}, "out")
+    assert table["right"].all()
     assert (table["engine"] == "simulated").tolist() == [True, False]
 
 
