@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import heapq
 import itertools
+import math
 import os
 import random
 import select
@@ -14,9 +15,8 @@ from time import monotonic_ns
 
 from frantic.errors import RunError
 from frantic.testbed.conditions import Impairment
+from frantic.testbed.waiting import Waiter
 
-# Waking from sleep takes up to 0.2 ms, so the line spins while there is traffic about.
-_SPIN_NS = 300_000_000
 _LATE_NS = 1_000_000
 _DEBT_EXPIRES_NS = 20_000_000
 # A probe has a routing header, and ends in a number of its own and that number's complement.
@@ -88,21 +88,14 @@ class DelayLine:
             self._failure = error
 
     def _run(self) -> None:
-        queue, active_at = self._queue, 0
+        queue, waiter = self._queue, Waiter(self._poll)
         while True:
-            idle = not queue and monotonic_ns() - active_at > _SPIN_NS
-            if idle:
-                self._debts.clear()
-            ready = self._poll.poll(-1 if idle else 0)
+            ready = waiter.until(queue[0][0] if queue else math.inf)
             now = monotonic_ns()
             for fd, _ in ready:
                 self._admit(fd, os.read(fd, _MAX_FRAME), now)
             if queue and queue[0][0] <= now:
                 self._release(*heapq.heappop(queue))
-            elif not ready:
-                os.sched_yield()  # The kernel's own forwarding may be waiting for this core.
-                continue
-            active_at = now
 
     def _admit(self, fd: int, frame: bytes, now: int) -> None:
         state, size = self._states[fd], len(frame) - _ETHERNET_BYTES
@@ -123,7 +116,7 @@ class DelayLine:
         now = monotonic_ns()
         os.write(fd, frame)
         if tag := _probe_tag(frame):
-            if len(self._debts) > _MAX_DEBTS:  # Beside steady traffic the line is never idle.
+            if len(self._debts) > _MAX_DEBTS:  # Each probe leaves its last one behind.
                 self._debts.clear()
             self._debts[tag] = now - due, now
             self._released += 1

@@ -140,6 +140,7 @@ def _built(
 ) -> tuple[tuple[Congestion, ...], tuple[str, ...]]:
     """The truth without traffic that built too small a queue to look for, and a remark on each."""
     named = {estimate.item for estimate in diagnosis.estimates or diagnosis.confirmed}
+    named |= {lossy.link for lossy in diagnosis.lossy}
     idle = [f for f in truth if f.traffic and f.delay_ms < resolution_ms and f.item not in named]
     remarks = (
         f"The traffic on link {fault.item} ({topology.describe(fault.item)}) built no queue to "

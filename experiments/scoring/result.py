@@ -59,7 +59,14 @@ class Result:
     def outcomes(self) -> list[Outcome]:
         true = {item: f.delay_ms for item, f in self._seen.items() if f.symptom == "slow"}
         said = {e.item: e for e in self.diagnosis.estimates or self.diagnosis.confirmed}
-        return [Outcome(item, true.get(item), said.get(item)) for item in true | said]
+        items = [item for item in true | said if item in said or not self._only_drops(item)]
+        return [Outcome(item, true.get(item), said.get(item)) for item in items]
+
+    def _only_drops(self, item: int | str) -> bool:
+        """Traffic into a tiny buffer builds no queue to speak of, and is rightly found as loss."""
+        fault, named = self._seen[item], any(said.link == item for said in self.diagnosis.lossy)
+        slight = fault.kind == "queue" and fault.delay_ms < self.scenario.measurement.resolution
+        return named and slight and not fault.round_trip_loss
 
     @cached_property
     def failures(self) -> list[Failure]:

@@ -153,16 +153,23 @@ def test_udp_bursts_keep_their_rate():
     assert 100 < qdisc["packets"] + qdisc["drops"] <= most_packets
 
 
-@pytest.mark.parametrize(("properties", "built"), [("100,", True), ("100,4", False)])
-def test_a_links_own_rate_gets_a_buffer_to_match_or_the_run_says_that_no_queue_came(
-    properties, built
-):
-    links = "".join(f"{a},{b},{properties}\n" for a, b in ("ab", "bc", "ca"))
+def tcp_on_a_rated_ring(queue_packets):
+    links = "".join(f"{a},{b},30,{queue_packets}\n" for a, b in ("ab", "bc", "ca"))
     Path("ring.csv").write_text("source,target,bw,max_queue_size\n" + links)
-    result = frantic_json(
-        "run", "ring.csv", "-k", 1, "--traffic", "tcp", "--link-properties", "--resolution", 4
-    )
-    scores, warnings = result["scores"], str(result["warnings"])
-    assert (scores["found"], scores["missed"], "no queue" in warnings) == (built, 0, not built)
+    flags = "--traffic tcp --link-properties --resolution 4 --out run"
+    result = frantic_json("run", "ring.csv", "-k", 1, *flags.split())
+    assert result["scores"]["missed"] == 0, result
     # Every link has a rate, so a delay line that is starved of its core really slows them all.
-    assert scores["right"] or "too busy" in warnings
+    assert result["scores"]["right"] or "too busy" in str(result["warnings"]), result
+    return result
+
+
+def test_a_links_own_rate_gets_a_buffer_that_holds_as_long_a_wait():
+    assert tcp_on_a_rated_ring("")["truth"][0]["delay_ms"] > 2
+    usual_buffer_ms = 60_000 * 8 / 30_000
+    assert pd.read_csv("run/queues.csv")["delay_ms"].max() > 1.1 * usual_buffer_ms
+
+
+def test_traffic_that_builds_no_queue_is_no_miss():
+    result = tcp_on_a_rated_ring(4)
+    assert ("no queue" in str(result["warnings"])) != bool(result["lossy"]), result

@@ -1,8 +1,9 @@
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
-from frantic.controller import InputError, load_topology
+from frantic.controller import InputError, Lossy, load_topology
 from frantic.experiments import Scenario, read_result, read_scenario, run
 
 EXAMPLES = Path(__file__).parents[3] / "experiments/scenarios"
@@ -134,3 +135,11 @@ def test_a_users_recording_is_played(text):
     result = run(scenario(ABILENE + 'plan.k = 1\n[traffic]\nqueues = "queue.csv"\nwait = 20\n'))
     assert result.scores.exact
     assert result.truth[0].delay_ms == pytest.approx(10, rel=0.1)
+
+
+@pytest.mark.parametrize(("wait_ms", "right"), [(1, True), (20, False)])
+def test_a_queue_may_be_found_by_its_drops_alone_only_if_it_is_under_the_resolution(wait_ms, right):
+    result = run(scenario(ABILENE + f'plan.k = 1\n[traffic]\nkind = "tcp"\nwait = {wait_ms}\n'))
+    lossy = (Lossy(result.truth[0].item, 0.1, (0.05, 0.2)),)
+    said = replace(result.diagnosis, status="ok", estimates=(), lossy=lossy)
+    assert replace(result, diagnosis=said).scores.right == right
