@@ -34,6 +34,8 @@ _SHORT_BOUNCES = 8
 # Packets and seconds: links are watched long enough to meet a queue. A walk whose packets differ
 # gets more, to tell jitter from a spike and from a queue.
 _SHORT, _LONG, _CYCLE, _FURTHER = (5, 1.5), (4, 0.5), (5, 0.5), (16, 2.0)
+# Where no packet's size can cost a hop this share of the resolution, one long packet is enough.
+_SLIGHT, _LONG_ONCE = 0.05, (1, 0.5)
 # Loss and spikes are counted in so many packets for each link; or on a small network, in this many
 # in all. With fewer, a rare fault cannot be told from what the baseline happened not to meet.
 PACKETS_A_LINK, LEAST_PACKETS = _SHORT[0] + _LONG[0], 600
@@ -118,7 +120,8 @@ class _Learner:
         if good.any():
             # On a queue, a long probe would only multiply the wait.
             bounces = np.where(self.unsteady[links], short.bounces, most[links])
-            long = self._sample(routes, links, bounces, _LONG, good)
+            how = _LONG_ONCE if self._one_long_packet_serves(short) else _LONG
+            long = self._sample(routes, links, bounces, how, good)
             healthy = good & ~past_queue & ~self.unsteady[links]
             if self.noise is None and healthy.any():
                 whole = healthy & (long.readings.returned > 0)
@@ -130,6 +133,13 @@ class _Learner:
                 level = good & (depths == depth)
                 self._solve(routes, links[level], columns[:, :, level], past_queue[level])
         return True
+
+    def _one_long_packet_serves(self, short: _Sample) -> bool:
+        """Size cannot cost a packet more than its whole delay, so short probes bound that cost."""
+        readings, largest = short.readings, self.learnt.sizes.packet_bytes(self.scope.max_hops)
+        most_ms = readings.quantile_ms(0) / readings.hops * largest / 1000 / short.kilobytes
+        enough = (readings.sent + 1).sum() >= LEAST_PACKETS
+        return bool(enough and (most_ms < _SLIGHT * self.scope.resolution_ms).all())
 
     def _sample(
         self,
@@ -149,9 +159,11 @@ class _Learner:
 
         silent = np.zeros_like(self.silent)
         silent[links[readings.returned == 0]] = True
-        spread_ms = readings.quantile_ms(1) - readings.quantile_ms(0)
+        # A packet that is alone on its walk is compared with the fastest of all.
+        floor_ms = readings.quantile_ms(0) if how[0] > 1 else np.fmin.reduce(first_ms)
+        spread_ms = readings.quantile_ms(1) - floor_ms
         odd = spread_ms > self._alike_ms * np.sqrt(np.maximum(bounces / _SHORT_BOUNCES, 1))
-        odd |= readings.returned < how[0] - 1
+        odd |= readings.returned < max(how[0] - 1, 1)
         # Past a silent link, nothing more will come back.
         odd &= chosen & ((readings.returned > 0) | (routes.along(silent)[routes.near[links]] == 0))
         if odd.any():

@@ -16,10 +16,10 @@ LEAF = 3
 
 
 class Scripted:
-    """A hop takes 1 ms and a normal `noise_ms`. `extra_ms` is asked once for each packet."""
+    """A hop takes `hop_ms` and a normal `noise_ms`. `extra_ms` is asked once for each packet."""
 
-    def __init__(self, extra_ms=lambda links: 0, noise_ms=0.0):
-        self.extra_ms, self.noise_ms = extra_ms, noise_ms
+    def __init__(self, extra_ms=lambda links: 0, noise_ms=0.0, hop_ms=1.0):
+        self.extra_ms, self.noise_ms, self.hop_ms = extra_ms, noise_ms, hop_ms
         self.rng, self.clock_s = np.random.default_rng(0), 0.0
 
     def send(self, batch, update):
@@ -27,9 +27,8 @@ class Scripted:
         hops, sent_s = batch.plan.hops[probe], self.clock_s + at_s
         extras_ms = [self.extra_ms(batch.plan.probes[p].links.tolist()) for p in probe]
         self.clock_s = sent_s.max() + 0.1
-        yield Measurements(
-            probe, sent_s, self.rng.normal(hops, self.noise_ms * hops**0.5) + extras_ms
-        )
+        healthy_ms = self.rng.normal(hops * self.hop_ms, self.noise_ms * hops**0.5)
+        yield Measurements(probe, sent_s, healthy_ms + extras_ms)
 
 
 def network(prober, topology="star:6", record=None):
@@ -94,3 +93,18 @@ def test_a_lossy_link_that_also_drifts_is_lossy_and_not_slow():
     diagnosis = diagnosed(lambda links: fate(links) + links.count(LEAF), noise_ms=0.06)
     assert (diagnosis.status, diagnosis.estimates) == ("ok", ())
     assert [loss.link for loss in diagnosis.lossy] == [LEAF]
+
+
+@pytest.mark.parametrize(("hop_ms", "packets"), [(0.005, 6), (0.1, 9)])
+def test_a_baseline_sends_one_long_packet_only_where_size_cannot_matter(hop_ms, packets):
+    found = network(Scripted(hop_ms=hop_ms), "star:120")
+    assert found.take_baseline().round_trip_ms == pytest.approx(2 * hop_ms)
+    assert found.packets_sent == 120 * packets
+
+
+@pytest.mark.parametrize("mishap", [30, np.nan])
+def test_a_lone_long_packet_that_is_late_or_lost_does_not_spoil_the_baseline(mishap):
+    extra_ms = in_turn(*[0] * 5, mishap, then=[0])
+    found = network(Scripted(extra_ms, hop_ms=0.005), "star:120")
+    assert found.take_baseline().at_size_ms(1500) == pytest.approx(0.01)
+    assert found.packets_sent > 120 * 6
