@@ -185,7 +185,7 @@ def carried_examination(
         return examination
     shorter = examination_for(scenario.changed({"plan.max_hops": cap}), topology, stages, method)
     remark = f"This kernel carries walks of at most {cap:,} hops, so that was the cap."
-    return shorter._replace(remarks=(remark,))
+    return shorter._replace(remarks=(remark, *shorter.remarks))
 
 
 @contextmanager

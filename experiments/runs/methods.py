@@ -30,6 +30,10 @@ _RIVALS: dict[str, Callable[..., Diagnosis]] = {
     **in_rounds.RIVALS,
     "netbouncer": netbouncer.netbouncer,
 }
+_NO_DEEP_LOOK = (
+    "--min-loss and --min-duty are for narrowing, which follows one round only if that is in "
+    "doubt. To be sure of them, use --design adaptive."
+)
 
 
 class Examination(NamedTuple):
@@ -67,7 +71,9 @@ def examination_for(
         method = PaperMethod(first, hands_over=how.follow_up and not name)
     if isinstance(method, PaperMethod):
         monitors = method.round.plan.monitors
-        return Examination(scenario.narrowing_options(monitors, method.narrowing_hops(cap)), method)
+        options = scenario.narrowing_options(monitors, method.narrowing_hops(cap))
+        remarks = (_NO_DEEP_LOOK,) if how.min_loss or how.min_duty else ()
+        return Examination(options, method, remarks=remarks)
 
     monitors = choose_monitors(topology, scenario.plan.monitors)
     if cap < (least := farthest_round_trip(topology, monitors)):

@@ -36,6 +36,12 @@ def test_on_the_field_network(path):
     assert max(result.cost.effort.peak_mbit for result in results) <= 10
 
 
+@pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
+def test_each_is_narrowed_as_it_stands_and_within_the_bound_on_load(path):
+    scenario = read_scenario(path)
+    assert (scenario.plan.design, scenario.max_load_mbit) == ("adaptive", 10)
+
+
 @pytest.mark.mininet
 def test_with_real_packets():
     """They mostly wait, so they run side by side. The resolution allows for a busy machine."""

@@ -143,3 +143,9 @@ def test_a_queue_may_be_found_by_its_drops_alone_only_if_it_is_under_the_resolut
     lossy = (Lossy(result.truth[0].item, 0.1, (0.05, 0.2)),)
     said = replace(result.diagnosis, status="ok", estimates=(), lossy=lossy)
     assert replace(result, diagnosis=said).scores.right == right
+
+
+@pytest.mark.parametrize(("design", "warned"), [("frantic", True), ("adaptive", False)])
+def test_one_round_says_that_it_may_not_look_for_the_loss_that_was_asked(design, warned):
+    asked = f'plan = {{k = 1, design = "{design}"}}\nmeasurement.min_loss = "10%"\n'
+    assert ("--design adaptive" in str(run(scenario(ABILENE + asked)).warnings)) == warned
