@@ -138,7 +138,7 @@ class _Learner:
         """Size cannot cost a packet more than its whole delay, so short probes bound that cost."""
         readings, largest = short.readings, self.learnt.sizes.packet_bytes(self.scope.max_hops)
         most_ms = readings.quantile_ms(0) / readings.hops * largest / 1000 / short.kilobytes
-        enough = (readings.sent + 1).sum() >= LEAST_PACKETS
+        enough = (readings.sent + _LONG_ONCE[0]).sum() >= LEAST_PACKETS
         return bool(enough and (most_ms < _SLIGHT * self.scope.resolution_ms).all())
 
     def _sample(

@@ -8,7 +8,10 @@ from contextlib import contextmanager
 
 @contextmanager
 def _no_home() -> Iterator[None]:
-    """Scapy writes pickles under the home folder, unless the place for them cannot exist."""
+    """Scapy writes pickles under the home folder, unless the place for them cannot exist.
+
+    ``mock.patch.dict`` would do, but it imports asyncio, and every agent's start would pay.
+    """
     names = "XDG_CACHE_HOME", "XDG_CONFIG_HOME"
     before = {name: os.environ[name] for name in names if name in os.environ}
     os.environ.update(dict.fromkeys(names, f"{os.devnull}/nowhere"))

@@ -30,7 +30,7 @@ def become(job, streams, folder, environment):
     os.environ.clear()
     os.environ.update(environment)
     for fd, name in enumerate(("in", "out", "err")):
-        os.dup2(os.open(streams / name, os.O_RDWR), fd)
+        os.dup2(os.open(streams / name, os.O_RDWR | os.O_CREAT), fd)
     sys.stdin = os.fdopen(0)  # multiprocessing has closed the one that there was.
     if job.get("ordinary") and os.geteuid() == 0:
         os.chown(folder, ORDINARY_USER, ORDINARY_USER)
@@ -46,8 +46,7 @@ def forked(job, context, folder=None, timeout_s=None):
     """What a job did, in a process of this multiprocessing `context`."""
     with tempfile.TemporaryDirectory() as name:
         streams = Path(name)
-        for stream in ("in", "out", "err"):
-            (streams / stream).write_text(job.get("input", "") * (stream == "in"))
+        (streams / "in").write_text(job.get("input", ""))
         child = context.Process(
             target=become, args=(job, streams, folder or streams, dict(os.environ))
         )
