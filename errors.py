@@ -10,3 +10,7 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """The machine or the run failed, though the input was sound. The command line exits with 1."""
+
+
+class UnusedSetting(UserWarning):
+    """A setting was given that has no effect on what was asked for."""

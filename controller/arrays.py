@@ -1,5 +1,6 @@
 """Names for the array types that the controller passes around, and idioms that NumPy lacks."""
 
+from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,9 +11,26 @@ Floats: TypeAlias = NDArray[np.floating[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
 
 
+def marked(places: Iterable[int], size: int) -> Bools:
+    """An array of this size that is true at these places."""
+    marks = np.zeros(size, bool)
+    marks[list(places)] = True
+    return marks
+
+
+def indices(marks: Bools) -> tuple[int, ...]:
+    """The places at which an array is true, as plain numbers."""
+    return tuple(np.flatnonzero(marks).tolist())
+
+
+def starts(sizes: Ints) -> Ints:
+    """Where each of some runs begins, if they lie end to end: sizes 2, 3 and 1 give 0, 2, 5."""
+    return np.asarray(sizes.cumsum() - sizes)
+
+
 def ranks(sizes: Ints) -> Ints:
     """0, 1, ... within each of some runs: sizes 2 and 3 give 0, 1, 0, 1, 2."""
-    return np.asarray(np.arange(sizes.sum()) - (sizes.cumsum() - sizes).repeat(sizes))
+    return np.asarray(np.arange(sizes.sum()) - starts(sizes).repeat(sizes))
 
 
 def runs(firsts: Ints, sizes: Ints) -> Ints:

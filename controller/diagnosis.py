@@ -8,14 +8,13 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
 
 from pydantic import AliasChoices, BeforeValidator, Field
 
+from frantic.controller.faults import Direction
 from frantic.controller.topology.model import Topology
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Status: TypeAlias = Literal["ok", "ambiguous", "unexplained"]
-
-Direction: TypeAlias = Literal["forward", "backward", "both", "unknown"]
 
 DIAGNOSIS_FORMAT = 1
 # The `method` of the adaptive design, and of another design that had to hand over to it.

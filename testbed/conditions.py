@@ -7,9 +7,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
 
 if TYPE_CHECKING:
+    from frantic.controller.faults import Kind, Way
     from frantic.controller.topology.model import Topology
 
-Direction: TypeAlias = Literal["both", "forward", "backward"]
+# How a fault is staged. A steady delay and a queue both make a link slow.
+Staging: TypeAlias = Literal["delay", "queue", "down", "lossy"]
 TrafficKind: TypeAlias = Literal["tcp", "udp", "bursts"]
 
 # A real queue's wait is sampled this often.
@@ -81,8 +83,8 @@ class Congestion:
 
     item: int | str
     impairment: Impairment
-    direction: Direction = "both"
-    kind: Literal["delay", "queue", "down", "lossy"] = "delay"
+    direction: Way = "both"
+    kind: Staging = "delay"
     traffic: TrafficKind | None = None
     rerouted: bool = False
 
@@ -92,7 +94,7 @@ class Congestion:
         return 1 - how.survival(_FULL_BYTES) ** crossings * (1 - how.duty * how.spell_loss)
 
     @property
-    def symptom(self) -> Literal["slow", "down", "lossy"]:
+    def symptom(self) -> Kind:
         """What a diagnosis should call it."""
         if self.impairment.loss == 1:
             return "down"

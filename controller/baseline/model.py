@@ -18,9 +18,6 @@ End: TypeAlias = tuple[str, str, str]
 # Recorded TCP queues forget their length within this time, so packets this far apart are close
 # to independent. At 0.1 s, four packets miss a queue of short flows seven times as often.
 SPACING_S = 0.25
-# Load drifts after the baseline, and a link's mean wait with it. This is that change's standard
-# deviation, in units of the link's jitter.
-DRIFT = 0.6
 # With less than this share of the smaller one's links in common, two networks are not the same.
 _SAME_NETWORK = 0.6
 

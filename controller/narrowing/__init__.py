@@ -1,5 +1,5 @@
-"""Adaptive group testing on a network, in rounds.
+"""Narrowing: adaptive group testing on a network, in rounds. Nothing here does I/O.
 
-`model` says what a fault is, and `evidence` holds the packets. `proof` reads them, and trusts
-nothing about how they were chosen. `search` chooses the next ones. Nothing here does I/O.
+`narrower` is the way in. Beneath it, `search` chooses the probes, `proof` works out what their
+packets show, and `answer` puts that into a diagnosis.
 """

@@ -63,7 +63,7 @@ class Agents:
         check_carriable(int(batch.plan.hops.max()))
         access = self.access
         pace = Pace(access.packet_gap_s, sizes=access.carrier.sizes)
-        if access.paces_baseline or not batch.baseline:
+        if access.paces_baseline or batch.purpose != "baseline":
             pace = pace._replace(hop_s=access.hop_gap_s, load_mbit=access.max_load_mbit)
         schedule = batch.schedule(pace)
         senders = batch.plan.senders[schedule.probe]
@@ -117,8 +117,10 @@ class Agents:
             return np.full(len(schedule.probe), self._timeout_ms / 1000)
         if batch.timeouts_s is not None:
             return batch.patience_s(schedule)
-        healthy_s = plan.hops * self.access.healthy_hop_s + (_worst_s(plan) if plan.options else 0)
-        return np.asarray(_LEAST_TIMEOUT_S + healthy_s[schedule.probe])
+        due_s = plan.hops * self.access.healthy_hop_s
+        if batch.purpose == "epoch":
+            due_s = due_s + _worst_s(plan)
+        return np.asarray(_LEAST_TIMEOUT_S + due_s[schedule.probe])
 
     def _measurements(
         self,

@@ -15,11 +15,7 @@ from frantic.controller.arrays import Floats, ranks
 from frantic.controller.baseline.learning import Scope, learn_baseline
 from frantic.controller.baseline.model import SPACING_S, Baseline, bare_ends
 from frantic.controller.diagnosis import Diagnosis
-from frantic.controller.narrowing.evidence import Evidence
-from frantic.controller.narrowing.model import Model
-from frantic.controller.narrowing.proof.standing import Standing
-from frantic.controller.narrowing.proof.verdict import judge
-from frantic.controller.narrowing.search.rounds import Search
+from frantic.controller.narrowing.narrower import Narrower, Verdict
 from frantic.controller.network.prober import Prober, Stages, Update, silent
 from frantic.controller.network.record import Record
 from frantic.controller.network.walks import Walks
@@ -57,10 +53,16 @@ class Network:
         record: Record | None = None,
         stages: Stages = silent,
     ) -> None:
-        self.topology, self.monitors, self.max_hops = topology, options.monitors, options.max_hops
-        self.options, self.blank = options, blank or Baseline.empty(bare_ends(topology), SRV6)
-        self._prober, self._record, self._stages = prober, record, stages
-        self._batches = self.packets_sent = 0
+        self.topology = topology
+        self.monitors = options.monitors
+        self.max_hops = options.max_hops
+        self.options = options
+        self.blank = blank or Baseline.empty(bare_ends(topology), SRV6)
+        self.packets_sent = 0
+        self._prober = prober
+        self._record = record
+        self._stages = stages
+        self._batches = 0
 
     def __repr__(self) -> str:
         return f"<Network {self.topology.name!r}, probed from {', '.join(self.monitors)}>"
@@ -103,21 +105,26 @@ class Network:
         """Find what is slow, lossy or down, by narrowing.
 
         The `settings` are `mode`, `resolution_ms`, `min_loss`, `min_duty`, `passes`, `budget`
-        and `seed`.
+        and `seed`. Each replaces the network's own, and changes no other.
         """
-        model = Model(
-            self.topology, baseline.matched(self.blank.ends), self.options.changed(settings)
-        )
-        search, state, shown = Search(model), Standing(Evidence.start(model)), set[int]()
-        while batch := search.next_batch(state):
-            title = f"Narrowing, round {state.evidence.rounds + 1}: {batch.packets} packet"
-            title += "s" * (batch.packets > 1)
-            if search.is_deep and (search.deep_rounds == 1 or state.faults.keys() != shown):
-                shown, title = set(state.faults), f"{_so_far(state)} {title}"
-            state = state.plus(batch.plan, self.measure(batch, title))
-        return judge(state)
+        options = self.options.changed(settings)
+        narrower = Narrower(self.topology, baseline.matched(self.blank.ends), options)
+        return self.narrow(narrower).diagnosis
 
     # The rest is for frantic's own methods, and is no part of the public API.
+
+    def narrow(self, narrower: Narrower) -> Verdict:
+        """Send whatever a narrower asks for, until it is done."""
+        announced: set[int] | None = None
+        while batch := narrower.next_batch():
+            noun = "packet" if batch.packets == 1 else "packets"
+            title = f"Narrowing, round {narrower.rounds + 1}: {batch.packets} {noun}"
+            # The deep look takes a while, so the user is told what is known each time that changes.
+            if narrower.is_deep and set(narrower.faults) != announced:
+                announced = set(narrower.faults)
+                title = f"So far: {_in_words(self.topology, narrower)}. Looking deeper. {title}"
+            narrower.observe(batch.plan, self.measure(batch, title))
+        return narrower.assess()
 
     def measure(self, batch: Batch, title: str) -> Measurements:
         with self._stages(title) as update:
@@ -127,10 +134,12 @@ class Network:
         self, walks: Sequence[Walk], packets: int, span_s: float, update: Update = lambda *_: None
     ) -> Floats:
         """Walks by packets, on links that are taken to be healthy."""
-        nodes, stem = self.topology.nodes, f"b{self._batches + 1}."
+        nodes = self.topology.nodes
+        stem = f"b{self._batches + 1}."
         probes = (Probe(f"{stem}{i}", nodes[w.start], w.links) for i, w in enumerate(walks))
         plan = Plan(self.topology, "link", tuple(probes))
-        measured = self._measure(Batch(plan, repeats=packets, span_s=span_s, baseline=True), update)
+        batch = Batch(plan, repeats=packets, span_s=span_s, purpose="baseline")
+        measured = self._measure(batch, update)
         order = np.argsort(measured.probe, kind="stable")
         turns = ranks(np.bincount(measured.probe))
         delays_ms = np.full((len(walks), packets), np.nan)
@@ -146,7 +155,7 @@ class Network:
         finally:
             self.packets_sent += len(packets.probe)
             if self._record:
-                self._record.add(batch.plan, packets)
+                self._record.add(batch, packets)
         sizes = len(packets.probe), len(batch.plan.probes), batch.plan.hops.max()
         lost = np.isnan(packets.delay_ms).sum()
         log.info("Sent %d packets along %d probes of up to %d hops; %d were lost.", *sizes, lost)
@@ -168,7 +177,7 @@ class Network:
         return Probe(name, probe.start, links.astype(np.int64))
 
 
-def _so_far(state: Standing) -> str:
-    describe = state.model.topology.describe
-    found = [f"link {i} ({describe(i)}) is {fault.kind}" for i, fault in state.faults.items()]
-    return f"So far: {'; '.join(found) or 'no fault'}. Looking deeper."
+def _in_words(topology: Topology, narrower: Narrower) -> str:
+    faults = narrower.faults.items()
+    found = [f"link {link} ({topology.describe(link)}) is {fault.kind}" for link, fault in faults]
+    return "; ".join(found) or "no fault"

@@ -11,6 +11,7 @@ from frantic.controller.network.network import Network
 from frantic.controller.one_round.round import OneRound
 from frantic.controller.plans.measurements import Measurements
 from frantic.controller.plans.options import ETHERNET_HOPS
+from frantic.controller.plans.plan import Plan
 from frantic.controller.topology.coverage import farthest_round_trip
 
 # Room for detours and bounces, when narrowing takes over on a network too wide for small probes.
@@ -19,18 +20,22 @@ _SPARE_HOPS = 40
 log = logging.getLogger(__name__)
 
 
+def narrowing_hops(plan: Plan, cap: int) -> int:
+    """The hop cap for narrowing that follows this plan. Its probes should stay small."""
+    wide = farthest_round_trip(plan.topology, plan.monitors) + _SPARE_HOPS
+    return min(cap, max(ETHERNET_HOPS, wide))
+
+
 @dataclass
 class PaperMethod:
-    """With `hands_over`, narrowing follows if the round's answer is in doubt."""
+    """A `Method` like any other. With `hands_over`, narrowing follows if its answer is in doubt.
+
+    It works from any baseline, which predicts each probe's healthy delay. The paper measures those
+    delays instead, in a quiet epoch, and that is what `take_baseline` is for.
+    """
 
     round: OneRound
     hands_over: bool
-
-    def narrowing_hops(self, cap: int) -> int:
-        """The hop cap for narrowing, whose probes should stay small."""
-        plan = self.round.plan
-        wide = farthest_round_trip(plan.topology, plan.monitors) + _SPARE_HOPS
-        return min(cap, max(ETHERNET_HOPS, wide))
 
     def take_baseline(self, network: Network) -> Baseline:
         """Measure the quiet epoch; and each link, if narrowing may follow."""

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from frantic.controller.baseline.model import Baseline
+from frantic.controller.narrowing.proof.model import with_odds
 from frantic.controller.network.cost import Cost, Effort
+from frantic.controller.plans.batch import Batch
 from frantic.controller.plans.measurements import Measurements
 from frantic.controller.plans.options import NarrowingOptions
 from frantic.controller.plans.plan import Narrowing, Plan, Probe
@@ -15,66 +17,109 @@ from frantic.controller.topology.model import Topology
 from frantic.probes.carriers.sizes import Sizes
 from frantic.probes.carriers.srv6 import SRV6
 
-Round: TypeAlias = tuple[Plan, Measurements]
+
+class Round(NamedTuple):
+    plan: Plan
+    packets: Measurements
+
+
+class Phase:
+    """What was sent for the baseline, or for the diagnosis.
+
+    If a one-round design is in use, a phase starts with an `epoch` of its plan.
+    """
+
+    def __init__(self) -> None:
+        self.epoch: Round | None = None
+        self.later: list[Round] = []
+
+    def add(self, batch: Batch, packets: Measurements) -> None:
+        if batch.purpose == "epoch" and not self.rounds:
+            self.epoch = Round(batch.plan, packets)
+        else:
+            self.later.append(Round(batch.plan, packets))
+
+    @property
+    def rounds(self) -> list[Round]:
+        return [self.epoch, *self.later] if self.epoch else self.later
 
 
 class Record:
-    """Rounds count as the `baseline`'s until the diagnosis is begun."""
+    """Rounds count as the `baseline`'s until the `diagnosis` is begun."""
 
     def __init__(self, topology: Topology, sizes: Sizes = SRV6) -> None:
-        self.topology, self._sizes = topology, sizes
-        self.baseline: list[Round] = []
-        self.rounds: list[Round] = []
+        self.topology = topology
+        self.baseline = Phase()
+        self.diagnosis = Phase()
+        self._sizes = sizes
         self._narrowing: Narrowing | None = None
 
     def begin_diagnosis(self, baseline: Baseline, options: NarrowingOptions) -> None:
-        self._narrowing = Narrowing(baseline, options)
+        self._narrowing = Narrowing(baseline, with_odds(options))
 
-    def add(self, plan: Plan, packets: Measurements) -> None:
-        (self.rounds if self._narrowing else self.baseline).append((plan, packets))
+    def add(self, batch: Batch, packets: Measurements) -> None:
+        phase = self.diagnosis if self._narrowing else self.baseline
+        phase.add(batch, packets)
 
     @property
     def packets(self) -> int:
-        return sum(len(packets.probe) for _, packets in self.baseline + self.rounds)
+        return sum(len(sent.packets.probe) for sent in self.baseline.rounds + self.diagnosis.rounds)
 
     @property
     def quiet(self) -> list[Round]:
-        """A fixed plan's quiet epoch stands alone, since `decode` refuses other probes there."""
-        return _fixed(self.baseline) or ([] if _fixed(self.rounds) else self.baseline)
+        """What goes in quiet.csv. Beside a one-round plan, `decode` refuses any other probes."""
+        if self.baseline.epoch:
+            return [self.baseline.epoch]
+        return [] if self.diagnosis.epoch else self.baseline.rounds
 
     @property
     def cost(self) -> Cost:
-        hops = np.concatenate([np.zeros(0, int), *(plan.hops for plan, _ in self.rounds)])
-        later = self.rounds[1:] if _fixed(self.rounds) else []
-        effort, before = (Effort.of(part, self._sizes) for part in (self.rounds, self.baseline))
-        totals = len(hops), effort.packets, int(hops.sum()), int(hops.max(initial=0))
-        return Cost(*totals, sum(len(p.probes) for p, _ in later), len(later), effort, before)
+        rounds = self.diagnosis.rounds
+        hops = np.concatenate([np.zeros(0, int), *(sent.plan.hops for sent in rounds)])
+        follow_ups = self.diagnosis.later if self.diagnosis.epoch else []
+        effort = Effort.of(rounds, self._sizes)
+        return Cost(
+            probes=len(hops),
+            packets=effort.packets,
+            hops=int(hops.sum()),
+            longest_walk=int(hops.max(initial=0)),
+            follow_up_probes=sum(len(sent.plan.probes) for sent in follow_ups),
+            follow_up_rounds=len(follow_ups),
+            effort=effort,
+            baseline=Effort.of(self.baseline.rounds, self._sizes),
+        )
 
     def saved(self) -> Round | None:
         """One plan with the probes of all rounds, and their packets; None if there are none."""
-        fixed = _fixed(self.rounds) or [(p, Measurements.none()) for p, _ in _fixed(self.baseline)]
-        first, packets = fixed[0] if fixed else (None, Measurements.none())
-        later = self.rounds[len(fixed) :]
-        if not later:
-            return (first, packets) if first else None
-        probes = list(first.probes if first else ())
-        for number, (plan, more) in enumerate(later, 1):
-            packets = packets.then(more, len(probes))
-            probes += (_in_round(probe, number) for probe in plan.probes)
-        mode, options = (first.mode, first.options) if first else ("link", {})
-        return Plan(self.topology, mode, tuple(probes), options, self._narrowing), packets
+        first = self.diagnosis.epoch
+        if first is None and self.baseline.epoch:  # It was cut short before the busy epoch.
+            first = Round(self.baseline.epoch.plan, Measurements.none())
+        if not self.diagnosis.later:
+            return first
 
-
-def _fixed(rounds: list[Round]) -> list[Round]:
-    """The first round, if it is of a plan that was made beforehand."""
-    return [(plan, packets) for plan, packets in rounds[:1] if plan.options]
+        probes = list(first.plan.probes) if first else []
+        packets = first.packets if first else Measurements.none()
+        for number, sent in enumerate(self.diagnosis.later, 1):
+            packets = packets.then(sent.packets, len(probes))
+            probes += (_in_round(probe, number) for probe in sent.plan.probes)
+        mode = first.plan.mode if first else "link"
+        options = first.plan.options if first else {}
+        return Round(Plan(self.topology, mode, tuple(probes), options, self._narrowing), packets)
 
 
 def _in_round(probe: Probe, number: int) -> Probe:
     """A method may use an id again in a later round, and a plan may not."""
     if probe.round == number:
         return probe
-    own, spanning, trailing = (
-        name and f"r{number}.{name}" for name in (probe.id, probe.spanning, probe.trailing)
+
+    def renamed(name: str | None) -> str | None:
+        return name and f"r{number}.{name}"
+
+    return Probe(
+        f"r{number}.{probe.id}",
+        probe.start,
+        probe.links,
+        spanning=renamed(probe.spanning),
+        round=number,
+        trailing=renamed(probe.trailing),
     )
-    return Probe(str(own), probe.start, probe.links, None, spanning, number, trailing)

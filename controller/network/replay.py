@@ -2,40 +2,39 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from frantic.controller.diagnosis import HANDED_OVER, Diagnosis
-from frantic.controller.narrowing.evidence import Evidence
-from frantic.controller.narrowing.model import Model
-from frantic.controller.narrowing.proof.standing import Standing
-from frantic.controller.narrowing.proof.verdict import judge
+from frantic.controller.narrowing.narrower import Narrower
 from frantic.controller.one_round.round import OneRound
 from frantic.controller.plans.measurements import SENT, Measurements
 from frantic.controller.plans.options import RESOLUTION_MS
-from frantic.controller.plans.plan import Plan
-from frantic.errors import InputError
+from frantic.controller.plans.plan import Narrowing, Plan
+from frantic.errors import InputError, UnusedSetting
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-def evidence_of(plan: Plan, busy: Measurements, last_round: int | None = None) -> Evidence:
-    """The rounds of narrowing in a saved plan, up to `last_round`."""
+def replayed(plan: Plan, busy: Measurements, last_round: int | None = None) -> Narrower:
+    """A narrower that has seen the rounds of a saved plan, up to `last_round`."""
     assert plan.narrowing
     numbers = np.array([probe.round for probe in plan.probes])
     if np.any(np.diff(numbers) < 0) or not numbers.any():
         raise InputError("the plan's rounds are missing or out of order")
+    # Round 0 is a one-round design's, which handed over to narrowing.
     first, end = np.searchsorted(numbers, [0, last_round or numbers[-1]], "right").tolist()
     packets = busy.only(first, end)
     if np.isnan(packets.sent_s).any():
         raise InputError(f"this plan was made by narrowing, which needs the column {SENT} too")
-    narrowed = Plan(plan.topology, "link", plan.probes[first:end])
-    return Evidence.start(Model(plan.topology, *plan.narrowing)).plus(
-        narrowed, packets, narrowed.probes[-1].round
-    )
+    probes = plan.probes[first:end]
+    narrower = Narrower(plan.topology, *plan.narrowing)
+    narrower.observe(Plan(plan.topology, "link", probes), packets, rounds=probes[-1].round)
+    return narrower
 
 
 def decode(
@@ -62,7 +61,21 @@ def decode(
     """
     now = Measurements.of(plan, busy)
     if plan.narrowing:
-        diagnosis = judge(Standing(evidence_of(plan, now)))
+        _warn_of_unused(plan.narrowing, baseline, resolution_ms)
+        diagnosis = replayed(plan, now).assess().diagnosis
         return diagnosis if plan.probes[0].round else replace(diagnosis, method=HANDED_OVER)
     quiet = None if baseline is None else Measurements.of(plan, baseline)
     return OneRound(plan, resolution_ms=resolution_ms, quiet=quiet, busy=now).diagnosis
+
+
+def _warn_of_unused(own: Narrowing, baseline: pd.DataFrame | None, resolution_ms: float) -> None:
+    own_ms = own.options.resolution_ms
+    unused = []
+    if baseline is not None:
+        unused.append("The baseline is not used: a plan that narrowed holds its own.")
+    if resolution_ms not in (RESOLUTION_MS, own_ms):
+        unused.append(
+            f"The resolution is not used: this plan's probes were sent for {own_ms:g} ms."
+        )
+    for words in unused:
+        warnings.warn(words, UnusedSetting, stacklevel=3)

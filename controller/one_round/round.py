@@ -40,7 +40,7 @@ class OneRound:
     @property
     def batch(self) -> Batch:
         """The same in both epochs: forwarding is slower after a rest, and that must cancel."""
-        return Batch(self.plan, repeats=self.packets, span_s=_EPOCH_SPAN_S)
+        return Batch(self.plan, repeats=self.packets, span_s=_EPOCH_SPAN_S, purpose="epoch")
 
     def against(self, baseline: Baseline) -> OneRound:
         """With the quiet epoch that a baseline predicts."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -57,7 +57,8 @@ class Batch:
     seed: int = 0
     timeouts_s: Floats | None = None  # For each probe, if its healthy delay is known.
     patient_s: float = 0.0  # No packet is given up for lost before the round has lasted so long.
-    baseline: bool = False  # Whether it measures links that are taken to be healthy.
+    # A baseline measures links that are taken to be healthy. An epoch is all of a one-round plan.
+    purpose: Literal["baseline", "epoch", "round"] = "round"
 
     @property
     def packets(self) -> int:

@@ -97,10 +97,10 @@ class NarrowingOptions:
     `min_loss` or `min_duty` asks for the deep look too. `budget` is the most packets to send.
     `suspects` are links to examine first. With `directions` off, no cycles are sent.
 
-    A link is named at `naming_odds` against a healthy walk, and `control_odds` against the path to
-    it. It is down once it has lost `down_after` packets in a row, which one that loses 70% does
-    once in 100,000 times. A link that is short of the limits, but not suspect, still passes if it
-    is cleared of the `tolerated` loss and duty.
+    The last four are for stored plans, which are judged as they were meant to be when they were
+    sent. The first three of those replace the proof's own parameters of the same names. And a link
+    that is short of the limits, but not suspect, passes if it is cleared of the `tolerated` loss
+    and duty.
     """
 
     monitors: tuple[str, ...]
@@ -114,9 +114,9 @@ class NarrowingOptions:
     directions: bool = True
     suspects: tuple[int, ...] = ()
     seed: int = 0
-    naming_odds: float = 1e6
-    control_odds: float = 100.0
-    down_after: int = 32
+    naming_odds: float | None = None
+    control_odds: float | None = None
+    down_after: int | None = None
     tolerated: float = 0.0
 
     def __post_init__(self) -> None:
@@ -128,18 +128,20 @@ class NarrowingOptions:
             raise InputError("the least share of the time to look for must be from 0.1% to 100%")
         if self.seed < 0 or (self.budget is not None and self.budget < 1):
             raise InputError("the budget must be at least 1, and the seed at least 0")
-        if (
-            self.mode not in get_args(Sought)
-            or min(self.passes, self.down_after, self.naming_odds, self.control_odds) < 1
-            or not self.monitors
-        ):
+        if self.mode not in get_args(Sought) or self.passes < 1 or not self.monitors:
             raise InputError("narrowing needs a mode, a monitor and at least one pass")
+        for name in ("naming_odds", "control_odds", "down_after"):
+            if (value := getattr(self, name)) is not None and value < 1:
+                raise InputError(f"{name} must be at least 1")
         object.__setattr__(self, "monitors", tuple(map(str, self.monitors)))
         object.__setattr__(self, "suspects", tuple(map(int, self.suspects)))
 
     def changed(self, settings: Mapping[str, Any]) -> NarrowingOptions:
-        """`passes` without a `min_loss` asks for the quick look."""
+        """These options, with the `settings` in the place of their own.
+
+        Flags, scenarios and the arguments of `Network.diagnose` all take effect here. No setting
+        changes another.
+        """
         for name in settings.keys() - vars(self).keys():
             raise InputError(f"unknown setting {name!r}.{suggest(name, vars(self))}")
-        quick: dict[str, Any] = {"min_loss": None} if "passes" in settings else {}
-        return replace(self, **(quick | dict(settings)))
+        return replace(self, **settings)

@@ -46,6 +46,14 @@ class Routes:
             sums = sums + sums[jump]
         return sums
 
+    def on_the_way(self, values: Floats | Bools) -> Floats:
+        """For each link, the sum of these links' values on the path to it."""
+        return np.asarray(self.along(values)[self.near])
+
+    def behind(self, links: Bools) -> Bools:
+        """For each link, whether one of these links is on the path to it."""
+        return self.on_the_way(links) > 0
+
     def last_past(self, links: Bools) -> Ints:
         """For each node, the node just past the last of these links on its path; or its monitor."""
         gates: Ints = np.where(
@@ -59,6 +67,10 @@ class Routes:
         """For each link, the hops that the cap leaves at its near end; 0 if there is no way."""
         spare = max_hops - 2 * self.depth[self.near]
         return np.asarray(spare * self.reached[self.near])
+
+    def most_round_trips(self, max_hops: int | Ints) -> Ints:
+        """For each link, how often a walk within the cap can go to and fro over it."""
+        return np.asarray(self.spare_hops(max_hops).clip(0) // 2)
 
     @cached_property
     def link_order(self) -> Ints:
@@ -83,6 +95,10 @@ class Routes:
                 here = self.parent.item(here)
             path = self._paths[node] = self._paths.get(here, []) + links[::-1]
         return path
+
+    def path_to(self, link: int) -> list[int]:
+        """The links from a link's monitor to its near end."""
+        return self.path(self.near.item(link))
 
     def round_trip(self, node: int, then: list[int] | None = None) -> Walk:
         """To a node, on over the closed walk `then` if there is one, and back."""

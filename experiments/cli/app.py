@@ -3,15 +3,17 @@
 import os
 import signal
 import sys
+import warnings
 from pathlib import Path
 from typing import Annotated, NoReturn
 
 import typer
 from typer import Argument, Context, Option
 
-from frantic.errors import InputError, RunError
+from frantic.errors import InputError, RunError, UnusedSetting
 from frantic.experiments.cli import options as o
 from frantic.experiments.cli.printable import printable
+from frantic.experiments.scenarios.flags import scenario_changes
 
 app = typer.Typer(
     help="Find the slow, lossy and dead links of a network from few end-to-end probes.",
@@ -22,6 +24,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
+
+# The flags of `topology` that are about one network.
+_DESCRIBING = ("k", "max_hops", "carrier", "topology_format", "custom", "topo")
 
 
 def _show_version(asked: bool) -> None:
@@ -96,9 +101,7 @@ def run(
     """Congest a network, find the congestion with probes, and compare."""
     from frantic.experiments.cli import commands
 
-    chosen = commands.choose(
-        source, custom, topo, o.scenario_changes(context.params), optional=True
-    )
+    chosen = commands.choose(source, custom, topo, scenario_changes(context.params), optional=True)
     raise typer.Exit(commands.run(*chosen, out, pcap=pcap, force=force, as_json=as_json))
 
 
@@ -128,7 +131,7 @@ def plan(
     """Compute the probes for a network. Needs neither root nor Mininet."""
     from frantic.experiments.cli import commands
 
-    chosen = commands.choose(source, custom, topo, o.scenario_changes(context.params))
+    chosen = commands.choose(source, custom, topo, scenario_changes(context.params))
     commands.plan(*chosen, out, force=force, as_json=as_json)
 
 
@@ -186,7 +189,9 @@ def discover(
         list[str] | None, Option(metavar="PREFIX", help="These are not for management; repeatable.")
     ] = None,
     prune: Annotated[bool, Option("--prune", help="Drop links that are gone; ids shift.")] = False,
-    timeout: Annotated[float, Option(min=0.1, help="Seconds to wait for a node.")] = 5,
+    timeout: Annotated[
+        float | None, Option(min=0.1, help="Seconds to wait for a node. [default: 5]")
+    ] = None,
     topology_format: o.Format = None,
     force: Annotated[
         bool, Option("--force", help="Start afresh, whatever the file holds.")
@@ -256,8 +261,7 @@ def diagnose(
     """Find what is slow, lossy or down in your own network."""
     from frantic.experiments.cli import site_commands as commands
 
-    chosen = commands.choose(inventory, context.params)
-    raise typer.Exit(commands.diagnose(*chosen, context.params))
+    raise typer.Exit(commands.diagnose(inventory, context.params))
 
 
 @app.command()
@@ -353,9 +357,10 @@ def topology(
     from frantic.experiments.cli import commands
 
     if listing or search is not None:
+        commands.warn_of_flags(context.params, "a list describes no one network", *_DESCRIBING)
         commands.list_builtin(search or source or "", as_json=as_json)
     else:
-        chosen = commands.choose(source, custom, topo, o.scenario_changes(context.params))
+        chosen = commands.choose(source, custom, topo, scenario_changes(context.params))
         commands.describe(*chosen, as_json=as_json)
 
 
@@ -383,7 +388,7 @@ def shell(
     """Open Mininet's command line on a network, with congest, clear and diagnose."""
     from frantic.experiments.cli import commands
 
-    changes = {**o.scenario_changes(context.params), "backend": "mininet"}
+    changes = {**scenario_changes(context.params), "backend": "mininet"}
     raise typer.Exit(commands.shell(*commands.choose(source, custom, topo, changes, optional=True)))
 
 
@@ -439,6 +444,10 @@ def _fail(message: str, status: int) -> NoReturn:
     sys.exit(status)
 
 
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"Warning: {printable(str(message))}", file=sys.stderr)
+
+
 def _interrupt(*_: object) -> NoReturn:
     raise KeyboardInterrupt
 
@@ -449,6 +458,8 @@ def main() -> None:
     signal.signal(signal.SIGTERM, _interrupt)
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(errors="backslashreplace")
+    warnings.showwarning = _show_warning
+    warnings.simplefilter("always", UnusedSetting)
     try:
         app(prog_name="frantic")
     except InputError as error:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,9 @@ from frantic.experiments.cli.progress import shown
 from frantic.experiments.cli.terminal import print_json, remark
 from frantic.experiments.runs.methods import plan_for
 from frantic.experiments.scenarios.file import read_scenario
+from frantic.experiments.scenarios.flags import spelt
 from frantic.experiments.scenarios.scenario import Scenario
+from frantic.experiments.scenarios.unused import unused_settings
 
 NOT_OK = 3
 INTERRUPTED = 130
@@ -60,6 +63,13 @@ def _is_scenario(source: str) -> bool:
         return not re.search(r"^[ \t]*\[\[link\]\]", read_text(source).content, re.MULTILINE)
 
 
+def warn_of_flags(flags: Mapping[str, Any], because: str, *names: str) -> None:
+    """Say of each of these flags that was given that it has no effect."""
+    for name in names:
+        if flags[name]:
+            terminal.warn(f"{spelt(name)} has no effect: {because}.")
+
+
 def _mention_notes(topology: Topology) -> None:
     for note in topology.notes:
         remark(f"{topology.name}: {note}")
@@ -77,7 +87,9 @@ def run(
     from frantic.experiments.runs import folder, runner
 
     _mention_notes(topology)
-    out = out or folder.fresh_name(topology.name)
+    if out is None:
+        warn_of_flags({"force": force}, "with no --out, each run gets a new folder", "force")
+        out = folder.fresh_name(topology.name)
     try:
         result = runner.run(
             scenario, out, topology=topology, overwrite=force, pcap=pcap, stages=shown
@@ -90,7 +102,7 @@ def run(
     else:
         terminal.show_result(topology, result)
     for warning in result.warnings:
-        remark(f"Warning: {warning}")
+        terminal.warn(warning)
     remark(f"Saved in {out}; open {out / folder.REPORT}")
     return 0 if result.diagnosis.status == "ok" else NOT_OK
 
@@ -101,6 +113,9 @@ def plan(scenario: Scenario, topology: Topology, out: Path, *, force: bool, as_j
     if not force and _precious(out):
         raise InputError(f"{out} is not a spare plan. Choose another --out, or add --force.")
     _mention_notes(topology)
+    for key, words in unused_settings(scenario).items():
+        if key.startswith(("plan.", "topology")):
+            terminal.warn(words)
     with shown("Planning") as update:
         made = plan_for(scenario, topology, update)
         controller.write_plan(made, out)
@@ -135,6 +150,7 @@ def decode(
     path: Path, busy: Path | None, baseline: Path | None, resolution: str | None, *, as_json: bool
 ) -> int:
     changes: dict[str, Any] = {"measurement.resolution": resolution} if resolution else {}
+    quiet = None
     if path.is_dir() and busy is None:
         from frantic.experiments.runs import folder
 
@@ -142,15 +158,15 @@ def decode(
             changes.setdefault("measurement.resolution", ran.measurement.resolution)
             if ran.rival:
                 remark(f"This is frantic's own judgement of the packets of {ran.rival.method}.")
-        if baseline is None and (path / folder.QUIET).exists():
-            baseline = path / folder.QUIET
+        if (path / folder.QUIET).exists():
+            quiet = path / folder.QUIET
         path, busy = path / folder.PLAN, path / folder.BUSY
     if busy is None:
         raise InputError("give a plan and its measurements, or a run's folder")
     how = Scenario().changed(changes).measurement
     made = controller.read_plan(path)
-    if made.narrowing:
-        baseline = None  # The plan holds its own.
+    if not made.narrowing:  # Otherwise the plan holds its own.
+        baseline = baseline or quiet
     now = controller.read_measurements(busy)
     before = controller.read_measurements(baseline) if baseline else None
     diagnosis = controller.decode(made, now, before, resolution_ms=how.resolution)
@@ -166,6 +182,8 @@ def decode(
 def describe(scenario: Scenario, topology: Topology, *, as_json: bool) -> None:
     plan = scenario.plan
     cap = plan.max_hops if {"max_hops", "carrier"} & plan.model_fields_set else None
+    if words := unused_settings(scenario).get("topology_format"):
+        terminal.warn(words)
     facts = topology_facts.gather(topology, scenario.plan.k, cap)
     if as_json:
         print_json(facts)
@@ -191,6 +209,8 @@ def shell(scenario: Scenario, topology: Topology) -> int:
     from frantic.experiments.cli.shell import open_shell
 
     _mention_notes(topology)
+    for words in unused_settings(scenario, "shell").values():
+        terminal.warn(words)
     return open_shell(scenario, topology)
 
 

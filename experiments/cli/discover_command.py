@@ -20,12 +20,14 @@ from frantic.controller.operations.inventory import write_inventory
 from frantic.controller.text.files import make_folder
 from frantic.controller.topology.sources import load_topology
 from frantic.errors import InputError
-from frantic.experiments.cli.commands import NOT_OK
+from frantic.experiments.cli.commands import NOT_OK, warn_of_flags
 from frantic.experiments.cli.terminal import one_line, print_json, say
+
+_TIMEOUT_S = 5
 
 
 def discover(out: Path, flags: Mapping[str, Any]) -> int:
-    remote = Remote(flags["words"], flags["timeout"]) if flags["words"] else None
+    remote = Remote(flags["words"], flags["timeout"] or _TIMEOUT_S) if flags["words"] else None
     limit = flags["max_segments_left"]
     wishes = Wishes(
         flags["monitor"] or (),
@@ -36,6 +38,7 @@ def discover(out: Path, flags: Mapping[str, Any]) -> int:
         _prefixes(flags["exclude"] or (), "--exclude"),
         flags["prune"],
     )
+    _warn_of_unused(flags)
     old = {} if flags["force"] else _earlier(out)
     if flags["database"] and flags["nodes"]:
         raise InputError("give nodes or a --database, and not both")
@@ -58,6 +61,15 @@ def discover(out: Path, flags: Mapping[str, Any]) -> int:
         write_inventory(found.settings, out)
     _show(found, out, as_json=flags["as_json"], is_new=not old)
     return NOT_OK if found.obstacles else 0
+
+
+def _warn_of_unused(flags: Mapping[str, Any]) -> None:
+    if flags["force"]:
+        warn_of_flags(flags, "with --force, no earlier link is kept anyway", "prune")
+    if not any(Path(word).is_file() for word in flags["nodes"] or ()):
+        warn_of_flags(flags, "no topology file is named", "topology_format")
+    if not flags["words"]:
+        warn_of_flags(flags, "with no --exec, no node is waited for", "timeout")
 
 
 def _prefixes(texts: Sequence[str], flag: str) -> list[Subnet]:

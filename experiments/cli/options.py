@@ -4,7 +4,7 @@ Each is None unless given, so that a scenario file's own value stands.
 """
 
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from typer import Argument, Option
 
@@ -145,7 +145,11 @@ Noise = Annotated[
 ]
 Budget = Annotated[int | None, Option(metavar="PACKETS", help="The most that narrowing may send.")]
 Passes = Annotated[
-    int | None, Option(metavar="N", help="Healthy packets that clear a link. [default: 16]")
+    int | None,
+    Option(
+        metavar="N",
+        help="How much evidence it takes to clear a link. [default: 16]",
+    ),
 ]
 Rate = Annotated[
     float | None,
@@ -154,51 +158,3 @@ Rate = Annotated[
         help="Packets a second from each monitor, at most. [default: the inventory's]",
     ),
 ]
-
-_SCENARIO_KEYS = {
-    "traffic": "traffic.kind",
-    "queue": "traffic.queues",
-    "down": "faults.down",
-    "lossy": "faults.lossy",
-    "link_properties": "conditions.link_properties",
-    "topology_format": "topology_format",
-    "min_loss": "measurement.min_loss",
-    "min_duty": "measurement.min_duty",
-    "max_load": "measurement.max_load",
-    "rate": "measurement.rate",
-    "noise": "noise.model",
-    "carrier": "plan.carrier",
-    "budget": "measurement.budget",
-    "passes": "measurement.passes",
-    "method": "rival.method",
-    "seed": "seed",
-    "backend": "backend",
-    "k": "plan.k",
-    "mode": "plan.mode",
-    "monitor": "plan.monitors",
-    "design": "plan.design",
-    "walks": "plan.walks",
-    "max_hops": "plan.max_hops",
-    "max_weight": "plan.max_weight",
-    "rho": "plan.rho",
-    "decompose": "plan.decompose",
-    "propagation": "conditions.propagation",
-    "delay_engine": "conditions.delay_engine",
-    "congested": "congestion.count",
-    "jitter": "congestion.jitter",
-    "loss": "congestion.loss",
-    "one_way": "congestion.one_way",
-    "packets": "measurement.packets",
-    "follow_up": "measurement.follow_up",
-    "resolution": "measurement.resolution",
-}
-
-
-def scenario_changes(flags: dict[str, Any]) -> dict[str, Any]:
-    """The dotted scenario keys for the flags that were given."""
-    given = {name: value for name, value in flags.items() if value not in (None, (), [])}
-    for name in given.keys() & {"loss", "min_loss", "min_duty"}:
-        given[name] = given[name].rstrip("%") + "%"
-    changes = {key: given[name] for name, key in _SCENARIO_KEYS.items() if name in given}
-    # Asking for a number of items replaces those that a scenario names.
-    return {**changes, "congest": []} if "congested" in given else changes

@@ -198,7 +198,7 @@ class Shell(CLI):  # type: ignore[misc]
     @contextmanager
     def _network(self) -> Iterator[Network]:
         options = replace(self._examination.options, directions=True)
-        with Agents(self._access) as agents:
+        with Agents(self._access, self._scenario.measurement.timeout) as agents:
             yield Network(self._topology, agents, options, stages=shown)
 
     def _inject(self, where: list[str], **trouble: Any) -> str:

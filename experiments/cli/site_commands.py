@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import asdict
 from pathlib import Path
@@ -13,26 +13,26 @@ import numpy as np
 from frantic.controller.baseline.file import read_baseline, write_baseline
 from frantic.controller.network.agents import Agents, Clues
 from frantic.controller.network.network import Method, Network
-from frantic.controller.network.paper import PaperMethod
 from frantic.controller.network.record import Record
-from frantic.controller.one_round.planning.planner import make_plan
-from frantic.controller.one_round.round import OneRound
 from frantic.controller.operations.checks import check_network
 from frantic.controller.operations.connect import options_for, restricted
 from frantic.controller.operations.inventory import Inventory, read_inventory
 from frantic.controller.plans.options import NarrowingOptions
 from frantic.controller.text.files import make_folder
-from frantic.controller.text.units import duration_ms, number, rate_mbit
+from frantic.controller.text.units import rate_mbit
 from frantic.controller.topology.coverage import left_out
 from frantic.errors import InputError
 from frantic.experiments.cli import terminal
-from frantic.experiments.cli.commands import NOT_OK
+from frantic.experiments.cli.commands import NOT_OK, warn_of_flags
 from frantic.experiments.cli.progress import shown
 from frantic.experiments.cli.terminal import print_json, remark
+from frantic.experiments.runs.methods import options_of, paper_method, plan_for
+from frantic.experiments.scenarios.flags import scenario_changes
+from frantic.experiments.scenarios.scenario import Scenario
+from frantic.experiments.scenarios.unused import unused_settings
 
-# The flags that are settings of narrowing, and of a plan, under the same names.
-_NARROWING = ("mode", "passes", "budget", "seed")
-_PLANNING = ("seed", "mode", "design", "walks", "max_weight", "rho", "decompose")
+# These flags are about the inventory's network. All others mean what they do in a scenario.
+_OF_THE_SITE = ("monitor", "max_hops", "rate", "max_load", "dscp")
 
 
 def choose(
@@ -46,27 +46,15 @@ def choose(
         _load(flags["max_load"]),
         flags["dscp"],
     )
-    settings = defaults | _given(flags, _NARROWING)
-    for flag, name, read in (
-        ("resolution", "resolution_ms", _duration),
-        ("min_loss", "min_loss", _share),
-        ("min_duty", "min_duty", _share),
-    ):
-        if flags.get(flag) is not None:
-            settings[name] = read(flags[flag])
     for words in left_out(site.topology, site.monitors):
         remark(words.replace("Give a --monitor", "Add a monitor"))
-    return site, options_for(site, flags["max_hops"]).changed(settings)
+    usual = options_for(site, flags["max_hops"]).changed(defaults)
+    return site, options_of(_scenario(flags), usual)
 
 
-def _given(flags: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
-    return {name: flags[name] for name in names if flags.get(name) is not None}
-
-
-def _duration(text: str) -> float:
-    if (amount := duration_ms(text)) is None:
-        raise InputError(f"--resolution takes a time such as 2ms, not {text!r}")
-    return amount
+def _scenario(flags: Mapping[str, Any]) -> Scenario:
+    others = {name: value for name, value in flags.items() if name not in _OF_THE_SITE}
+    return Scenario().changed({"plan.design": "adaptive", **scenario_changes(others)})
 
 
 def _load(text: str | None) -> float | None:
@@ -75,23 +63,12 @@ def _load(text: str | None) -> float | None:
     return None if text is None else rate_mbit(text)
 
 
-def _share(text: str) -> float:
-    if (amount := number(text.rstrip(" %"))) is None:
-        raise InputError(f"--min-loss and --min-duty take a percentage such as 5%, not {text!r}")
-    return amount / 100
-
-
-def _paper_method(
-    site: Inventory, options: NarrowingOptions, flags: Mapping[str, Any]
-) -> PaperMethod:
-    k, packets = (5 if flags[name] is None else flags[name] for name in ("k", "packets"))
-    if packets < 1:
-        raise InputError("--packets must be at least 1")
-    where = {"monitors": options.monitors, "max_hops": options.max_hops}
+def _method(scenario: Scenario, site: Inventory, options: NarrowingOptions) -> Method:
+    if not scenario.is_one_round:
+        return Network.diagnose
+    where = {"plan.monitors": options.monitors, "plan.max_hops": options.max_hops}
     with shown("Planning") as update:
-        plan = make_plan(site.topology, k, progress=update, **where, **_given(flags, _PLANNING))
-    first = OneRound(plan, packets, options.resolution_ms)
-    return PaperMethod(first, hands_over=flags["follow_up"] is not False)
+        return paper_method(scenario, plan_for(scenario.changed(where), site.topology, update))
 
 
 def announce(site: Inventory) -> None:
@@ -161,18 +138,25 @@ def baseline(
     return NOT_OK if any(problem.kind != "unsteady" for problem in problems) else 0
 
 
-def diagnose(site: Inventory, options: NarrowingOptions, flags: Mapping[str, Any]) -> int:
-    path, out, as_json = flags["baseline"], flags["out"], flags["as_json"]
+def diagnose(inventory: Path, flags: Mapping[str, Any]) -> int:
+    site, options = choose(inventory, flags)
+    scenario = _scenario(flags)
+    path = flags["baseline"]
+    out = flags["out"]
+    for words in unused_settings(scenario, "diagnose").values():
+        terminal.warn(words)
+    if not out:
+        warn_of_flags(flags, "with no --out, nothing is saved", "force")
+
     earlier = read_baseline(path)
-    known, new = earlier.matched(site.ends), np.count_nonzero(earlier.places(site.ends)[0] < 0)
+    known = earlier.matched(site.ends)
+    new = np.count_nonzero(earlier.places(site.ends)[0] < 0)
     if known.partial.any():
         remark(
             f"{path} lacks each link's jitter and its delay at full size, which slow or noisy "
             "links need. Run frantic baseline again to fill them in."
         )
-    method: Method = Network.diagnose
-    if flags["design"] not in (None, "adaptive"):
-        method = _paper_method(site, options, flags)
+    method = _method(scenario, site, options)
     record = Record(site.topology, site.access.carrier.sizes)
     with ExitStack() as stack:
         if out:
@@ -193,7 +177,7 @@ def diagnose(site: Inventory, options: NarrowingOptions, flags: Mapping[str, Any
             folder.save_diagnosis(record, diagnosis)
             remark(f"Saved in {out}; open {Path(out, REPORT)}")
     cost = record.cost
-    if as_json:
+    if flags["as_json"]:
         print_json({**diagnosis.to_json(), "cost": asdict(cost)})
     else:
         terminal.show_diagnosis(site.topology, diagnosis)

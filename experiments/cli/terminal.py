@@ -34,6 +34,10 @@ def remark(text: str) -> None:
     print(printable(text), file=sys.stderr)
 
 
+def warn(text: str) -> None:
+    remark(f"Warning: {text}")
+
+
 def one_line(text: str) -> str:
     return printable(text).replace("\n", "\\n")
 

@@ -13,10 +13,10 @@ from pathlib import Path
 from typing import Any
 
 from frantic.controller.baseline.file import read_baseline
-from frantic.controller.operations.watch.cycle import Event
+from frantic.controller.operations.watch.events import Event, figures, in_words
 from frantic.controller.operations.watch.folder import STATE, ask_to_accept, read_state
-from frantic.controller.operations.watch.loop import Watch
 from frantic.controller.operations.watch.server import serving
+from frantic.controller.operations.watch.service import Service
 from frantic.controller.text.files import make_folder
 from frantic.controller.text.locks import exclusive
 from frantic.controller.text.units import duration_ms, number
@@ -41,7 +41,12 @@ def watch(inventory: Path, folder: Path, flags: Mapping[str, Any]) -> None:
     make_folder(folder)
     with ExitStack() as stack:
         stack.enter_context(exclusive(folder, "--state"))
-        watcher = Watch(load, folder, interval_s, flags["mean_rate"], given)
+        watcher = Service(load, folder, interval_s, flags["mean_rate"], given)
+        if given and not watcher.is_new:
+            terminal.warn(
+                f"--baseline is not used: {folder} holds a watch, which has its own. To start from "
+                f"{flags['baseline']}, give another --state."
+            )
         signal.signal(signal.SIGHUP, lambda *_: watcher.reload())
         if flags["listen"] != "off":
             url = stack.enter_context(serving(lambda: watcher.view, LivePage(), flags["listen"]))
@@ -65,9 +70,9 @@ def _fields(event: Event, topology: Topology) -> dict[str, Any]:
         fields |= {"link": event.link, "ends": topology.links[event.link]}
     if event.monitor:
         fields["monitor"] = event.monitor
-    return (
-        fields | (event.condition.figures() if event.condition else {}) | {"message": event.message}
-    )
+    if event.fault:
+        fields |= figures(event.fault)
+    return fields | {"message": event.message}
 
 
 def accept(folder: Path, names: Sequence[str]) -> None:
@@ -82,7 +87,7 @@ def accept(folder: Path, names: Sequence[str]) -> None:
     for link in links:
         if (fault := state.faults.get(link)) and fault.kind != "slow":
             raise InputError(
-                f"link {link} ({topology.describe(link)}) {fault.words}; only a delay can be "
+                f"link {link} ({topology.describe(link)}) {in_words(fault)}; only a delay can be "
                 "accepted"
             )
     ask_to_accept(folder, state.baseline.ends, links)

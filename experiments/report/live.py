@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from frantic.controller.arrays import Floats
-from frantic.controller.operations.watch.patrol import SUSPECT_NATS
+from frantic.controller.operations.watch.events import in_words
 from frantic.controller.operations.watch.view import View
 from frantic.experiments.report.findings import Row, percent
 from frantic.experiments.report.network_map import drawing
@@ -33,18 +33,20 @@ class LivePage:
                 Row(link, fault.kind, "found", "", "", "", "") for link, fault in faults.items()
             ]
             self._drawn = key, drawing(site.topology, site.monitors, marks)
-        loss_limits, duty_limits = state.memory.limits
-        blame, marked = state.memory.blame.max(axis=0), {i: n for n, i in enumerate(faults, 1)}
+        loss_limits = state.memory.ledger.loss_limits
+        duty_limits = state.memory.ledger.duty_limits
+        suspects = state.memory.suspects
+        marked = {link: number for number, link in enumerate(faults, 1)}
         links = sorted(
-            range(len(blame)),
-            key=lambda i: (i not in faults, i not in state.unobserved, blame[i] < SUSPECT_NATS),
+            range(len(suspects)),
+            key=lambda i: (i not in faults, i not in state.unobserved, not suspects[i]),
         )
-        recent = np.array(view.recent).reshape(-1, 2, len(blame))
+        recent = np.array(view.recent).reshape(-1, 2, len(suspects))
         rows = [
             {
                 "link": link,
                 "mark": marked.get(link),
-                "state": _words(view, link, blame[link]),
+                "state": _words(view, link, is_suspect=suspects[link]),
                 "labels": site.labels[link],
                 "delay": _spark(recent[:, 0, link], 2.0, "{:.1f} ms".format),
                 "loss": _spark(recent[:, 1, link], 0.01, percent),
@@ -69,12 +71,12 @@ def clock(seconds: float) -> str:
     return datetime.fromtimestamp(seconds, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
-def _words(view: View, link: int, blame: float) -> str:
+def _words(view: View, link: int, *, is_suspect: bool) -> str:
     if link in view.state.unobserved:
         return "cannot be seen"
     if fault := view.state.faults.get(link):
-        return fault.words
-    return "is a suspect" if blame >= SUSPECT_NATS else "is healthy"
+        return in_words(fault)
+    return "is a suspect" if is_suspect else "is healthy"
 
 
 def _spark(values: Floats, least_top: float, show: Callable[[float], str]) -> dict[str, str]:

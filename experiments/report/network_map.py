@@ -8,11 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from frantic.controller.arrays import Floats, Ints
-from frantic.controller.narrowing.proof.standing import Standing
-from frantic.controller.narrowing.search.blame import blame
-from frantic.controller.narrowing.search.settings import SUSPECT
-from frantic.controller.network.replay import evidence_of
+from frantic.controller.arrays import Floats, Ints, marked
+from frantic.controller.network.replay import replayed
 from frantic.controller.plans.measurements import Measurements
 from frantic.controller.plans.plan import Plan
 from frantic.controller.topology.graph import Graph, node_indices
@@ -63,15 +60,10 @@ def _rounds(plan: Plan, busy: Measurements) -> list[dict[str, Any]]:
     """The evidence is judged again as it stood after each round. A link's state is one letter."""
     rounds = []
     for number in range(1, plan.probes[-1].round + 1):
-        state = Standing(evidence_of(plan, busy, number))
-        target = state.model.deep or state.quick
-        still_open = state.open(state.quick, target)
-        suspect = blame(state, target, still_open).chance >= SUSPECT
-        cleared = state.model.in_scope & ~still_open
-        letters = np.select([state.confirmed, cleared, suspect], list("fcs"), "o")
-        rounds.append(
-            {"packets": len(state.evidence.packets.probe), "links": "".join(letters.tolist())}
-        )
+        narrower = replayed(plan, busy, number)
+        faulty = marked(narrower.faults, len(plan.topology.links))
+        letters = np.select([faulty, narrower.cleared, narrower.suspects], list("fcs"), "o")
+        rounds.append({"packets": narrower.packets, "links": "".join(letters.tolist())})
     return rounds
 
 

@@ -92,7 +92,7 @@ class Simulated:
         plan = batch.plan
         schedule = batch.schedule(self._pace)
         probe, sent_s = schedule.probe, (self._clock_s + schedule.at_s).round(6)
-        if self._network.timeless and plan.options:
+        if self._network.timeless and batch.purpose == "epoch":
             delays_ms = self._network.send(plan.arc_counts, batch.repeats)
             order = np.argsort(probe, kind="stable")
             packets = Measurements(probe[order], sent_s[order], delays_ms.ravel())

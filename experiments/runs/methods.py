@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
+from operator import attrgetter
 from typing import NamedTuple
 
 from frantic.controller.baseline.model import Baseline
 from frantic.controller.diagnosis import Diagnosis
-from frantic.controller.narrowing.model import deep_target, quick_target
+from frantic.controller.narrowing.proof.model import deep_target, quick_target
 from frantic.controller.network.network import Method, Network
-from frantic.controller.network.paper import PaperMethod
+from frantic.controller.network.paper import PaperMethod, narrowing_hops
 from frantic.controller.network.prober import Stages, silent
 from frantic.controller.one_round.decoding.decoder import decode_round
 from frantic.controller.one_round.planning.planner import Progress, make_plan
@@ -30,50 +32,44 @@ _RIVALS: dict[str, Callable[..., Diagnosis]] = {
     **in_rounds.RIVALS,
     "netbouncer": netbouncer.netbouncer,
 }
-_NO_DEEP_LOOK = (
-    "--min-loss and --min-duty are for narrowing, which follows one round only if that is in "
-    "doubt. To be sure of them, use --design adaptive."
-)
+# Each of narrowing's options, and the scenario's key that sets it.
+_OPTION_KEYS = {
+    "mode": "plan.mode",
+    "resolution_ms": "measurement.resolution",
+    "min_loss": "measurement.min_loss",
+    "min_duty": "measurement.min_duty",
+    "passes": "measurement.passes",
+    "budget": "measurement.budget",
+    "directions": "measurement.directions",
+    "seed": "seed",
+}
 
 
 class Examination(NamedTuple):
-    """A `method`, and its network's `options`. A `foreign` one is not the controller's."""
+    """A `method`, with all that a testbed must know to run it."""
 
-    options: NarrowingOptions
     method: Method
-    foreign: bool = False
+    options: NarrowingOptions  # Those of the network that it is given.
+    longest_walk: int  # No probe will have more hops than this.
+    take_baseline: Callable[[Network], Baseline] = Network.take_baseline
+    foreign: bool = False  # It is not the controller's, and so is kept apart from the truth.
     remarks: tuple[str, ...] = ()
 
-    @property
-    def longest_walk(self) -> int:
-        """No probe will have more hops than this."""
-        fixed = self.method.round.plan.hops.max() if isinstance(self.method, PaperMethod) else 0
-        return max(int(fixed), self.options.max_hops)
 
-    def take_baseline(self, network: Network) -> Baseline:
-        if isinstance(self.method, PaperMethod):
-            return self.method.take_baseline(network)
-        return network.take_baseline()
+def options_of(scenario: Scenario, defaults: NarrowingOptions) -> NarrowingOptions:
+    """A network's `defaults`, as a scenario changes them. Flags come here as a scenario too."""
+    settings = {name: attrgetter(key)(scenario) for name, key in _OPTION_KEYS.items()}
+    return defaults.changed({name: value for name, value in settings.items() if value is not None})
 
 
 def examination_for(
     scenario: Scenario, topology: Topology, stages: Stages = silent, method: Method | None = None
 ) -> Examination:
     """A `method` stands for the one that the scenario names."""
-    how, cap = scenario.measurement, PlanOptions(**scenario.plan_options()).max_hops
-    name = scenario.rival.method if scenario.rival else ""
-    if method is None and (
-        name in FIXED_RIVALS or not (name or scenario.plan.design == "adaptive")
-    ):
+    cap = PlanOptions(**scenario.plan_options()).max_hops
+    if method is None and scenario.is_one_round:
         with stages("Planning") as update:
-            plan = plan_for(scenario, topology, update)
-        first = OneRound(plan, how.packets, how.resolution, _decoder(name))
-        method = PaperMethod(first, hands_over=how.follow_up and not name)
-    if isinstance(method, PaperMethod):
-        monitors = method.round.plan.monitors
-        options = scenario.narrowing_options(monitors, method.narrowing_hops(cap))
-        remarks = (_NO_DEEP_LOOK,) if how.min_loss or how.min_duty else ()
-        return Examination(options, method, remarks=remarks)
+            return examination_by(scenario, plan_for(scenario, topology, update))
 
     monitors = choose_monitors(topology, scenario.plan.monitors)
     if cap < (least := farthest_round_trip(topology, monitors)):
@@ -81,12 +77,35 @@ def examination_for(
             f"the hop cap is too low for the farthest link: the least that works is --max-hops "
             f"{least}. Or name more monitors: frantic topology --max-hops {cap} suggests some."
         )
-    options = scenario.narrowing_options(monitors, cap)
+    options = _testbed_options(scenario, monitors, cap)
+    name = scenario.method
     if name in _RIVALS:
         method = partial(_RIVALS[name], promise=promise_of(options))
-    elif method is None and ":" not in name:
-        return Examination(options, Network.diagnose)
-    return Examination(options, guarded(method or load_method(name), name), foreign=True)
+    elif method is None and name == "adaptive":
+        return Examination(Network.diagnose, options, cap)
+    return Examination(guarded(method or load_method(name), name), options, cap, foreign=True)
+
+
+def examination_by(scenario: Scenario, plan: Plan) -> Examination:
+    """One round of this plan, and narrowing after it if the scenario allows that."""
+    method = paper_method(scenario, plan)
+    cap = narrowing_hops(plan, scenario.plan.max_hops)
+    options = _testbed_options(scenario, plan.monitors, cap)
+    return Examination(method, options, max(int(plan.hops.max()), cap), method.take_baseline)
+
+
+def paper_method(scenario: Scenario, plan: Plan) -> PaperMethod:
+    how = scenario.measurement
+    first = OneRound(plan, how.packets, how.resolution, _decoder(scenario.method))
+    return PaperMethod(first, hands_over=how.follow_up and not scenario.rival)
+
+
+def _testbed_options(scenario: Scenario, monitors: tuple[str, ...], cap: int) -> NarrowingOptions:
+    options = options_of(scenario, NarrowingOptions(monitors=monitors, max_hops=cap))
+    if scenario.plan.design == "adaptive":
+        return options
+    # Directions need cycles in the baseline, which a one-round design would seldom use.
+    return replace(options, directions=False)
 
 
 def promise_of(options: NarrowingOptions) -> Promise:
@@ -105,6 +124,8 @@ def plan_for(scenario: Scenario, topology: Topology, progress: Progress | None =
 
 
 def _decoder(method: str) -> Decoder:
-    if method in ("per-link", "walks-nnls", "walks-l1"):
-        return partial(one_round.decode_convex, solver="l1" if method == "walks-l1" else "nnls")
+    if method in ("per-link", "walks-nnls"):
+        return partial(one_round.decode_convex, solver="nnls")
+    if method == "walks-l1":
+        return partial(one_round.decode_convex, solver="l1")
     return decode_round

@@ -17,7 +17,6 @@ import numpy as np
 from frantic.controller.baseline.model import Baseline, bare_ends
 from frantic.controller.diagnosis import Diagnosis
 from frantic.controller.network.network import Method, Network
-from frantic.controller.network.paper import PaperMethod
 from frantic.controller.network.prober import Stages, silent
 from frantic.controller.network.record import Record
 from frantic.controller.network.relay import relayed
@@ -30,8 +29,10 @@ from frantic.errors import InputError
 from frantic.experiments.runs.backends import carried_examination, check_backend, start_backend
 from frantic.experiments.runs.folder import claim
 from frantic.experiments.runs.foreign import name_of
+from frantic.experiments.runs.methods import Examination
 from frantic.experiments.scenarios.scenario import DEFAULT_TOPOLOGY, Scenario
 from frantic.experiments.scenarios.truth import choose_truth
+from frantic.experiments.scenarios.unused import unused_settings
 from frantic.experiments.scoring.result import Result
 from frantic.testbed.conditions import Congestion
 from frantic.testbed.queues import Trace
@@ -67,29 +68,34 @@ def run(
     if scenario.topology == DEFAULT_TOPOLOGY != network.name:
         scenario = scenario.changed({"topology": network.name})
     function = None if isinstance(method, str) else method
-    if method is not None and not isinstance(method, PaperMethod):
+    if method is not None:
         scenario = scenario.changed({"rival.method": name_of(function) if function else method})
     check_backend(scenario, network, pcap=pcap)
     record = Record(network, scenario.sizes)
     if out is None:
         if pcap:
             raise InputError("saving packets needs a folder to save them in")
-        return _experiment(scenario, function, record, stages, None)[0]
+        examination = carried_examination(scenario, network, stages, function)
+        return experiment(scenario, examination, record, stages)[0]
     with claim(out, overwrite=overwrite) as folder:
         with folder.keeping(record, scenario):
             capture = folder.capture if pcap else None
-            result, queues = _experiment(scenario, function, record, stages, capture)
+            examination = carried_examination(scenario, network, stages, function)
+            result, queues = experiment(scenario, examination, record, stages, capture)
         with stages("Saving the results"):
             folder.save_result(record, result, queues)
     return result
 
 
-def _experiment(
-    scenario: Scenario, method: Method | None, record: Record, stages: Stages, pcap: Path | None
+def experiment(
+    scenario: Scenario,
+    examination: Examination,
+    record: Record,
+    stages: Stages = silent,
+    pcap: Path | None = None,
 ) -> tuple[Result, dict[int, Trace]]:
     """The result, and each link's true queue. The method never sees the truth."""
     topology = record.topology
-    examination = carried_examination(scenario, topology, stages, method)
     started, options = time.monotonic(), examination.options
     truth = choose_truth(scenario, topology, options.monitors)
     with start_backend(scenario, topology, examination, stages, pcap) as backend:
@@ -105,6 +111,7 @@ def _experiment(
             diagnosis = examination.method(network, baseline)
         queues = _during(record, backend.queues())
         warnings = (
+            *unused_settings(scenario).values(),
             *left_out(topology, options.monitors),
             *examination.remarks,
             *backend.warnings(),
@@ -124,7 +131,9 @@ def _during(record: Record, queues: Mapping[int, Trace]) -> dict[int, Trace]:
     """Each link's queue, from the diagnosis's first packet to its last."""
     if not queues:
         return {}
-    sent_s = np.concatenate([packets.sent_s for _, packets in record.rounds or record.baseline])
+    sent_s = np.concatenate(
+        [packets.sent_s for _, packets in record.diagnosis.rounds or record.baseline.rounds]
+    )
     return {arc // 2: trace.between(sent_s.min(), sent_s.max()) for arc, trace in queues.items()}
 
 

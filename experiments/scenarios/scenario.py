@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
+from functools import cache
+from operator import attrgetter
 from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import (
@@ -157,7 +159,7 @@ class Measurement(_Table):
     follow_up: bool = True
     resolution: Duration = RESOLUTION_MS
     timeout: Duration | None = None
-    passes: int = Field(default=NarrowingOptions.passes, ge=1, le=1000)
+    passes: int = Field(default=NarrowingOptions.passes, ge=1, le=100_000)
     min_loss: Share | None = None
     min_duty: Share | None = None
     rate: float | None = Field(default=None, ge=1)
@@ -286,22 +288,31 @@ class Scenario(_Table):
         small = self.plan.design == "adaptive" and self.plan.max_hops <= ETHERNET_HOPS
         return self.measurement.max_load or (MAX_LOAD_MBIT if small else None)
 
-    def narrowing_options(self, monitors: tuple[str, ...], max_hops: int) -> NarrowingOptions:
-        how = self.measurement
-        return NarrowingOptions(
-            monitors=monitors,
-            mode=self.plan.mode,
-            max_hops=max_hops,
-            resolution_ms=how.resolution,
-            min_loss=how.min_loss,
-            min_duty=how.min_duty,
-            passes=how.passes,
-            budget=how.budget,
-            directions=how.directions and self.plan.design == "adaptive",
-            seed=self.seed,
-        )
+    @property
+    def is_one_round(self) -> bool:
+        """Are all of its probes planned beforehand?"""
+        if self.rival:
+            return self.rival.method in FIXED_RIVALS
+        return self.plan.design != "adaptive"
+
+    def stated(self) -> set[str]:
+        """The dotted keys that were given, and not left to their defaults."""
+        keys = set(self.model_fields_set)
+        for name in self.model_fields_set:
+            if isinstance(table := getattr(self, name), _Table):
+                keys |= {f"{name}.{key}" for key in table.model_fields_set}
+        return keys
+
+    def holds_its_default(self, key: str) -> bool:
+        """Would this dotted key have the same value if it were left out?"""
+        settings = self.model_dump(mode="json", exclude_none=True, exclude_unset=True)
+        table, _, name = key.rpartition(".")
+        (settings[table] if table else settings).pop(name, None)
+        value_in = attrgetter(key)
+        return bool(value_in(Scenario.of(settings)) == value_in(self))
 
 
+@cache
 def known_keys() -> list[str]:
     """Every dotted key that a scenario may have."""
     keys = []

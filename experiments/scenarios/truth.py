@@ -9,6 +9,7 @@ from typing import get_args
 import numpy as np
 
 from frantic.controller.diagnosis import item_kind
+from frantic.controller.faults import Way
 from frantic.controller.topology.coverage import reachable
 from frantic.controller.topology.graph import Graph
 from frantic.controller.topology.model import Topology
@@ -21,7 +22,6 @@ from frantic.testbed.conditions import (
     Arcs,
     Bottleneck,
     Congestion,
-    Direction,
     Impairment,
     TrafficKind,
     as_stated,
@@ -35,7 +35,7 @@ _FIELD_RATES_MBIT, _FIELD_LOSS = (100.0, 1000.0, 10_000.0, 100_000.0), 1e-5
 _LEAST_BURST_BYTES, _FRAME_BYTES = 4000, 100
 # netem counts its queue in packets, and holds this many unless told otherwise.
 _QUEUE_PACKETS, _PACKET_BYTES = 1000, 1514
-_WAYS: tuple[Direction, ...] = ("forward", "backward")
+_WAYS: tuple[Way, ...] = ("forward", "backward")
 
 
 def healthy_arcs(scenario: Scenario, topology: Topology) -> Arcs:
@@ -117,7 +117,7 @@ def _slow(
     for item, ms in zip(items, delays, strict=True):
         queued = isinstance(item, int) and traffic.kind
         ways = _WAYS if queued or (seeded.one_way and isinstance(item, int)) else ("both",)
-        way: Direction = ways[rng.integers(len(ways))]
+        way: Way = ways[rng.integers(len(ways))]
         if queued:
             kinds = get_args(TrafficKind) if traffic.kind == "mixed" else (traffic.kind,)
             yield Congestion(item, CLEAR, way, "queue", kinds[rng.integers(len(kinds))])
@@ -213,7 +213,7 @@ def resolve(entry: NamedCongestion, topology: Topology) -> list[Congestion]:
         first, second = map(topology.find_node, entry.link)
         link = _link_between(topology, first, second)
         forward = topology.links[link][0] == first
-    way: Direction = "forward" if forward else "backward"
+    way: Way = "forward" if forward else "backward"
     if entry.traffic:
         return [Congestion(link, CLEAR, way, "queue", entry.traffic)]
     fault = Congestion(link, impairment, way if entry.one_way else "both")

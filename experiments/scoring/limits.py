@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from frantic.controller.diagnosis import Diagnosis, Limits
-from frantic.controller.narrowing.model import QUICK_DUTY
+from frantic.controller.narrowing.proof.parameters import QUICK_DUTY
 from frantic.testbed.conditions import Congestion
 
 

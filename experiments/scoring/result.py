@@ -6,7 +6,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 from pydantic import BaseModel
 
@@ -19,13 +19,14 @@ from frantic.controller.diagnosis import (
     item_json,
     item_kind,
 )
+from frantic.controller.faults import Kind, Way
 from frantic.controller.network.cost import Cost
 from frantic.controller.text.files import PathLike, write_text
 from frantic.controller.text.stored import checked, stored
 from frantic.experiments.scenarios.scenario import Scenario
 from frantic.experiments.scoring.limits import promised
 from frantic.experiments.scoring.scores import Failure, Outcome, Scores
-from frantic.testbed.conditions import Congestion, Impairment, TrafficKind
+from frantic.testbed.conditions import Congestion, Impairment, Staging, TrafficKind
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -70,11 +71,11 @@ class Result:
 
     @cached_property
     def failures(self) -> list[Failure]:
-        said: dict[tuple[int, Any], Down | Lossy] = {
+        said: dict[tuple[int, Kind], Down | Lossy] = {
             (d.link, "down"): d for d in self.diagnosis.down
         }
         said |= {(lossy.link, "lossy"): lossy for lossy in self.diagnosis.lossy}
-        true = {
+        true: dict[tuple[int, Kind], float] = {
             (int(item), fault.symptom): fault.round_trip_loss
             for item, fault in self._seen.items()
             if fault.symptom != "slow"
@@ -186,8 +187,8 @@ def write_result(result: Result, path: PathLike) -> None:
 class _StoredFault(BaseModel):
     item: Item
     injected: dict[str, float]
-    direction: Literal["both", "forward", "backward"]
-    kind: Literal["delay", "queue", "down", "lossy"] = "delay"
+    direction: Way
+    kind: Staging = "delay"
     traffic: TrafficKind | None = None
     rerouted: bool = False
 

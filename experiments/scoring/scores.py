@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypeAlias
 
 from frantic.controller.diagnosis import Down, Estimate, Lossy
+from frantic.controller.faults import Kind
 
 Verdict: TypeAlias = Literal["found", "missed", "false"]
 
@@ -32,7 +33,7 @@ class Failure(NamedTuple):
     """One link that is truly down or lossy, or is said to be, or both. Loss is of a round trip."""
 
     link: int
-    kind: Literal["down", "lossy"]
+    kind: Kind
     true_loss: float | None
     said: Down | Lossy | None
 

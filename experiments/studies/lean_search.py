@@ -8,14 +8,15 @@ from typing import Any
 import pandas as pd
 
 from frantic.controller import load_topology
-from frantic.controller.network.paper import PaperMethod
+from frantic.controller.network.record import Record
 from frantic.controller.one_round.planning.designs import Lean
 from frantic.controller.one_round.planning.planner import plan_by
-from frantic.controller.one_round.round import OneRound
 from frantic.controller.plans.options import PlanOptions
+from frantic.experiments.runs.methods import examination_by
+from frantic.experiments.runs.runner import experiment
 from frantic.experiments.scenarios.scenario import Scenario
 from frantic.experiments.studies.study import Study, success_rates
-from frantic.experiments.sweeps.workers import outcome
+from frantic.experiments.sweeps.workers import row_of
 
 # Groups, groups for each item, and the length of a signature.
 _SHAPES = [(4, 2, 4), (4, 1, 4), (4, 3, 4), (2, 1, 9), (3, 2, 6), (5, 2, 4), (4, 2, 5), (5, 3, 4)]
@@ -38,6 +39,7 @@ def _try(seeds: list[int], shape: tuple[int, int, int]) -> list[dict[str, Any]]:
     for seed in seeds:
         scenario = Scenario.of({**settings, "seed": seed})
         plan = plan_by(shaped, topology, PlanOptions(**scenario.plan_options()))
-        rows_made.append(outcome(scenario, topology, PaperMethod(OneRound(plan), hands_over=False)))
+        result, _ = experiment(scenario, examination_by(scenario, plan), Record(topology))
+        rows_made.append(row_of(result, topology))
     named = {"method": "lean", "groups": groups, "degree": degree, "rows": rows}
     return [named | row for row in rows_made]

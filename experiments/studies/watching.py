@@ -22,10 +22,10 @@ from threadpoolctl import threadpool_limits
 
 from frantic.controller import load_topology
 from frantic.controller.network.network import Network
-from frantic.controller.operations.watch import refresh
-from frantic.controller.operations.watch.cycle import Event, cycle
+from frantic.controller.operations.watch.events import Event
 from frantic.controller.operations.watch.folder import STATE, write_state
 from frantic.controller.operations.watch.state import State
+from frantic.controller.operations.watch.watch import INTERVAL_S, Watch
 from frantic.controller.topology.model import Topology
 from frantic.experiments.runs.backends import Simulated
 from frantic.experiments.runs.methods import examination_for
@@ -48,12 +48,10 @@ FAULTS: dict[str, tuple[dict[str, Any], int]] = {
     "0.1% loss": ({"loss": "0.1%", "one_way": True}, 200),
     "0.01% loss": ({"loss": "0.01%", "one_way": True}, 1500),
 }
-# A cycle of the default 30 s at 20 packets a second.
-_PACKETS, _SPAN_S = 600, 24.0
 _HEALTHY_CYCLES, _LASTS = 12, 3
 
 
-class SimulatedWatch:
+class SimulatedWatch(Watch):
     """The load drifts anew in every cycle."""
 
     def __init__(self, topology: Topology, seed: int, noise: str = "field") -> None:
@@ -64,20 +62,19 @@ class SimulatedWatch:
         self.network = Network(
             topology, self._backend, examination_for(self.scenario, topology).options
         )
-        self.state = refresh.refreshed(self.network, State.start(self.network.blank))
+        Watch.__init__(self, State.start(self.network.blank))
+        self.measure_baseline(self.network)
+        self._has_patrolled = True
 
     def fault(self, **how: Any) -> tuple[Congestion, ...]:
         scenario = self.scenario.changed({"congest": [{"link": "any", **how}]})
         return tuple(choose_truth(scenario, self.network.topology, self.network.monitors))
 
-    def cycle(self, truth: Sequence[Congestion] = (), scale: float = 1) -> list[Event]:
+    def step(self, truth: Sequence[Congestion] = (), scale: float = 1) -> list[Event]:
         """The events about links. The interval is `scale` times the default."""
         self._backend.inject(truth)
-        self.state, events, faster, *_ = cycle(
-            self.network, self.state, round(scale * _PACKETS), scale * _SPAN_S
-        )
-        if faster or self.state.cycles % refresh.CYCLES == 0:
-            self.state = refresh.refreshed(self.network, self.state, faster)
+        self.interval_s = scale * INTERVAL_S
+        events = self.cycle(self.network)
         return [event for event in events if event.link is not None]
 
 
@@ -87,19 +84,19 @@ def episode(watch: SimulatedWatch, name: str) -> dict[str, Any]:
     truth, events = watch.fault(**how), list[Event]()
     link = truth[0].item
     while link not in watch.state.faults and watch.state.cycles < started.cycles + patience:
-        events += watch.cycle(truth)
+        events += watch.step(truth)
     named = watch.state
     for _ in range(_LASTS):
-        events += watch.cycle(truth)
+        events += watch.step(truth)
     while watch.state.faults and watch.state.cycles < named.cycles + _LASTS + patience:
-        events += watch.cycle()
+        events += watch.step()
     found = link in named.faults
     return {
         "fault": name,
         "named": found,
         "two_events": [(e.kind, e.link) for e in events]
         == [(truth[0].symptom, link), ("cleared", link)],
-        "false_alarms": sum(bool(e.condition) and e.link != link for e in events),
+        "false_alarms": sum(bool(e.fault) and e.link != link for e in events),
         "packets": named.packets - started.packets if found else np.inf,
         "cycles": named.cycles - started.cycles if found else np.inf,
     }
@@ -109,7 +106,7 @@ def _episodes(topology: str, names: Sequence[str], seed: int) -> list[dict[str, 
     with threadpool_limits(1):
         watch = SimulatedWatch(load_topology(topology), seed)
         for scale in [10] + [1] * (_HEALTHY_CYCLES - 10):
-            watch.cycle(scale=scale)
+            watch.step(scale=scale)
         healthy, rows = watch.state, []
         for name in names:
             watch.state = replace(healthy, cycles=watch.state.cycles)
@@ -163,7 +160,7 @@ def healthy_watch(
                 watch.state.cycles == before.cycles
                 or watch.state.packets < packets * fifth / 5 * (not study.quick)
             ):
-                alarms += sum(bool(event.condition) for event in watch.cycle(scale=10))
+                alarms += sum(bool(event.fault) for event in watch.step(scale=10))
             state, cycles = watch.state, watch.state.cycles - before.cycles
             write_state(state, Path(folder))
             gc.collect()
@@ -175,7 +172,7 @@ def healthy_watch(
                     "computing_s": (time.process_time() - started_s) / cycles,
                     "state_bytes": Path(folder, STATE).stat().st_size,
                     "blocks": sys.getallocatedblocks(),
-                    "loss_limit": np.median(state.memory.limits[0]),
+                    "loss_limit": np.median(state.memory.ledger.loss_limits),
                 }
             )
     return pd.DataFrame(rows)

@@ -30,6 +30,7 @@ class Grid:
     """
 
     trials: list[Scenario]
+    points: list[Scenario]  # Each combination of values once, whatever its seeds.
     varied: list[str]
     methods: dict[str, Method]
 
@@ -37,7 +38,11 @@ class Grid:
 def read_grid(path: PathLike, method: Method | str | None = None) -> Grid:
     with toml_settings(path, SWEEP_FORMAT, "sweep") as settings:
         grid = expand(settings, method)
-    return replace(grid, trials=[with_files_beside(path, trial) for trial in grid.trials])
+    return replace(
+        grid,
+        trials=[with_files_beside(path, trial) for trial in grid.trials],
+        points=[with_files_beside(path, point) for point in grid.points],
+    )
 
 
 def expand(settings: Mapping[str, Any], method: Method | str | None = None) -> Grid:
@@ -65,6 +70,7 @@ def expand(settings: Mapping[str, Any], method: Method | str | None = None) -> G
     seeds = settings.get("seeds", [base.seed])
 
     trials: dict[Scenario, None] = {}
+    points: list[Scenario] = []
     varied: dict[str, None] = {}
     for grid in grids:
         given = dict(flattened(grid))
@@ -79,8 +85,9 @@ def expand(settings: Mapping[str, Any], method: Method | str | None = None) -> G
         varied |= dict.fromkeys(axes)
         for values in product(*axes.values()):
             point = base.changed(dict(zip(axes, map(named, values), strict=True)))
+            points.append(point)
             trials |= dict.fromkeys(point.model_copy(update={"seed": seed}) for seed in own_seeds)
-    return Grid(list(trials), list(varied), methods)
+    return Grid(list(trials), points, list(varied), methods)
 
 
 def flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import os
+import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
@@ -23,8 +24,9 @@ from frantic.controller.text.tables import as_text
 from frantic.controller.topology.model import Topology
 from frantic.controller.topology.readers import node_link
 from frantic.controller.topology.sources import load_topology
-from frantic.errors import InputError, RunError
+from frantic.errors import InputError, RunError, UnusedSetting
 from frantic.experiments.scenarios.scenario import Scenario
+from frantic.experiments.scenarios.unused import unused_settings
 from frantic.experiments.sweeps.grid import Grid, expand, flattened, read_grid
 from frantic.experiments.sweeps.journal import Journal
 from frantic.experiments.sweeps.workers import Packed, Pool, failure, packed, run_batch, workers
@@ -56,7 +58,20 @@ def sweep(
     A `method` takes the place of ours, as in `run`. A grid's ``method`` may list functions too.
     """
     grid = expand(source, method) if isinstance(source, Mapping) else read_grid(source, method)
+    _warn_of_unused(grid)
     return run_grid(grid, Path(out), workers(scheduler, jobs), stages, retry_failed=retry_failed)
+
+
+def _warn_of_unused(grid: Grid) -> None:
+    """A setting may well be for some of the trials only. One that is for none is a mistake."""
+    unused: dict[str, str] = {}
+    used: set[str] = set()
+    for point in grid.points:
+        here = unused_settings(point)
+        unused |= here
+        used |= point.stated() - here.keys()
+    for key in sorted(unused.keys() - used):
+        warnings.warn(unused[key], UnusedSetting, stacklevel=3)
 
 
 def run_grid(

@@ -25,6 +25,7 @@ from frantic.experiments.runs.backends import TOO_BUSY
 from frantic.experiments.runs.foreign import load_method
 from frantic.experiments.runs.runner import run
 from frantic.experiments.scenarios.scenario import Scenario
+from frantic.experiments.scoring.result import Result
 
 
 class Pool(NamedTuple):
@@ -78,6 +79,10 @@ def outcome(scenario: Scenario, topology: Topology, method: Method | None = None
         result = run(scenario, topology=topology, method=method)
     except Exception as error:  # One trial's failure is a result, and no reason to stop the rest.
         return failure(error)
+    return row_of(result, topology)
+
+
+def row_of(result: Result, topology: Topology) -> dict[str, Any]:
     return {
         "nodes": len(topology.nodes),
         "links": len(topology.links),

@@ -1,132 +1,195 @@
-"""Clearing a link is a bet against its having a fault: a test martingale.
+"""Clearing a link: a bet against its having a fault.
 
-A fault at the limit would spoil a packet with chance p, or more. Take any b <= p, best the chance
-for a healthy walk. Multiply the link's score by
+Claim. A link that has a fault at the limit, or above it, is ever cleared with a chance of at most
+alpha. That holds whatever else is wrong, however the probes were chosen, and whenever we stop.
+
+Assumptions. Those of `model`: the fault spoils each packet over the link with the chance p or more.
+
+Proof. Take any b <= p. It is best if b is the chance that a healthy walk is spoilt. A link's score
+starts at 1, and each packet over the link multiplies it by
 
     (1 - b) / (1 - p)   if the packet is good,
     b / p               if it is spoilt.
 
-With such a fault the factor's expectation is at most 1, whatever else is wrong and however probes
-were chosen. By Ville's inequality, the score then reaches 1 / alpha with a chance of at most alpha.
-A wrong b costs packets, and not truth. A walk that confirmed faults spoil anyway has b = p, and
-counts for nothing.
+With the fault, that factor's expectation is at most 1. So the score is a nonnegative
+supermartingale, and by Ville's inequality it ever reaches 1 / alpha with a chance of at most alpha.
+The link is cleared when it does. A weighted mean of such scores is one too, so the stake can be
+shared between two values of b.
+
+A wrong b costs packets, and not truth. A walk that named faults spoil anyway has b = p, and counts
+for nothing. Here b is fitted to the same packets that it scores, where the proof wants it chosen
+before them. That matters only on walks that cross a named fault.
+
+Reference. Ramdas, Grünwald, Vovk and Shafer, "Game-theoretic statistics and safe anytime-valid
+inference", Statistical Science 38 (2023).
+
+Scores are kept as their logarithms, in nats.
 """
 
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from frantic.controller.arrays import Bools, Floats, Ints, row_sums
-from frantic.controller.narrowing.evidence import Evidence
-from frantic.controller.narrowing.model import SIGMAS, THRESHOLD, Target, loss_chance
-from frantic.controller.narrowing.proof.faults import Burden, Fault
+from frantic.controller.faults import Fault
+from frantic.controller.narrowing.proof import parameters
+from frantic.controller.narrowing.proof.evidence import Evidence
+from frantic.controller.narrowing.proof.interference import Interference
+from frantic.controller.narrowing.proof.model import Target, loss_chance
 
-# The stake is shared between two bets, since a mean of martingales is one too. The first takes b
-# from the baseline, but no lower than this share of p. The second wins even if the network has
-# become far noisier since.
-_LEAST_B, _STAKES = np.array([[0.025], [0.5]]), np.array([[0.9], [0.1]])
-_NEARLY_SURE = 1 - 1e-9
-# How many times a threshold must exceed a walk's noise, with none, one and two things against it.
-_TAILS, _RARE_DUTY = np.array([2.0, 4.0, np.inf]), 0.2
-
-Some: TypeAlias = Ints | Bools | slice
+# Some rows of the evidence's entries.
+Rows: TypeAlias = Ints | Bools | slice
 ALL = slice(None)
 
+# A fault is taken to spoil at least this share of packets, so that a ratio of chances is defined.
+_LEAST_CHANCE = 1e-12
 
-class Symptom(NamedTuple):
-    """For each cell: its `good` and `bad` packets, and the `chance` of a bad one if all is well."""
+
+class Counts(NamedTuple):
+    """For each entry: its `good` and `bad` packets, and a bad one's `chance` if it is healthy."""
 
     good: Ints
     bad: Ints
     chance: Floats
 
-    def of(self, cells: Some) -> Symptom:
-        return Symptom(self.good[cells], self.bad[cells], self.chance[cells])
+    def at(self, rows: Rows) -> Counts:
+        return Counts(self.good[rows], self.bad[rows], self.chance[rows])
 
 
+@dataclass(frozen=True, eq=False)
 class Clearing:
-    """The tests of all links, given some confirmed faults. `scale` multiplies the delay limit."""
+    """The packets as each link judges them. Arrays have a value for each entry of the evidence."""
 
-    def __init__(self, evidence: Evidence, faults: Mapping[int, Fault], scale: float = 1.0) -> None:
-        self.evidence = evidence
-        model, probes, cells, packets = (
-            evidence.model,
-            evidence.probes,
-            evidence.cells,
-            evidence.packets,
-        )
-        self.round_trips = cells.round_trips
-        burden = Burden(evidence, faults, np.arange(len(probes.hops)))
-        sent, lost = (
-            count[cells.probe] * (self.round_trips > 0) for count in (probes.sent, probes.lost)
-        )
-        arrives = (1 - model.lost_chance(probes.hops)) * burden.survival
-        self.lost = Symptom(sent - lost, lost, 1 - arrives[cells.probe])
+    evidence: Evidence
+    round_trips: Ints
+    lost: Counts  # Of all packets, those that were lost.
+    late: Counts  # Of those that came back, those that were off their baseline.
+    spoilt: Counts  # Of all packets, those that were either.
+    informative_if_common: Bools
+    informative_if_rare: Bools
 
-        # Each link judges a packet by a threshold of its own, which its fault would surely pass.
-        fault_ms = 2 * scale * model.limit_ms[cells.link] * self.round_trips
-        sigma_ms, tail_ms = probes.sigma_ms[cells.probe], probes.tail_ms[cells.probe]
-        threshold_ms = np.minimum(THRESHOLD * fault_ms, fault_ms - SIGMAS * sigma_ms)
-        # An early packet is spoilt too: a link that has become faster could mask a slow one.
-        off_ms = np.abs(packets.excess_ms - burden.shift_ms[packets.probe])
-        lowest_ms = np.minimum.reduceat(threshold_ms, probes.first) if len(off_ms) else off_ms
-        odd = np.flatnonzero(off_ms > lowest_ms[packets.probe])
-        places = evidence.cells_of(packets.probe[odd])
-        beyond = np.repeat(off_ms[odd], probes.width[packets.probe[odd]]) > threshold_ms[places]
-        late = np.bincount(places[beyond], minlength=len(sent)) * (self.round_trips > 0)
-        on_time = (1 - model.late_chance(threshold_ms, tail_ms)).clip(0) * (threshold_ms > 0)
-        on_time *= burden.on_time(threshold_ms, by_cell=True)
-        heaviest = np.maximum.reduceat(self.round_trips, probes.first) if len(sent) else sent
-        passing, tails = 3 * self.round_trips <= heaviest[cells.probe], threshold_ms / tail_ms
-        self.late = Symptom(sent - lost - late, late, 1 - on_time)
-        self.spoilt = Symptom(self.late.good, lost + late, 1 - on_time * arrives[cells.probe])
-        self._telling = {
-            rare: (tails > _TAILS[passing + int(rare)]) & (self.spoilt.chance < 1)
-            for rare in (False, True)
-        }
+    @classmethod
+    def of(cls, evidence: Evidence, faults: Mapping[int, Fault], scale: float = 1.0) -> Clearing:
+        """Judge every packet, allowing for the named `faults`.
 
-    def loss_bets(self, loss: float, cells: Some = ALL) -> Floats:
-        """The logarithms of each bet's winnings on these cells, for each link."""
-        trips = self.round_trips[cells]
-        chances = loss_chance(loss, np.arange(trips.max(initial=0) + 1))
-        return self.bets(self.lost, chances[trips], cells)
-
-    def duty_bets(self, duty: float, cells: Some = ALL) -> Floats:
-        return self.bets(self.spoilt, duty * self.telling(duty)[cells], cells)
-
-    def both_bets(self, target: Target, cells: Some = ALL) -> Floats:
-        """For each bet: a row for the loss, and one for the duty."""
-        return np.stack([self.loss_bets(target.loss, cells), self.duty_bets(target.duty, cells)], 1)
-
-    def telling(self, duty: float) -> Bools:
-        """The cells that are worth a bet on this duty.
-
-        A walk's drift can pass for a delay: the more easily if the delay is rare, or if the walk
-        only passes the link while it bounces elsewhere. All of that is known before it is sent.
+        The delay that is looked for is `scale` times each link's limit.
         """
-        return np.asarray(self._telling[duty < _RARE_DUTY])
+        model = evidence.model
+        probes = evidence.probes
+        probe = evidence.entries.probe
+        interference = Interference.of(evidence, faults, np.arange(len(probes.hops)))
+        round_trips = evidence.entries.round_trips
+        # A single crossing could miss a fault in the other direction, so it clears nothing.
+        both_ways = round_trips > 0
 
-    def bets(self, symptom: Symptom, p: Floats, cells: Some) -> Floats:
-        """Against a fault that gives these cells' packets the `symptom` with chance `p`."""
-        (good, bad, chance), links = symptom.of(cells), self.evidence.cells.link[cells]
-        p = np.minimum(p, _NEARLY_SURE)
-        b = np.maximum(np.minimum(chance, p), _LEAST_B * p)
-        spoilt, size = np.flatnonzero(bad * p), self.evidence.model.size
+        sent = probes.sent[probe] * both_ways
+        lost = probes.lost[probe] * both_ways
+        arrives = ((1 - model.lost_chance(probes.hops)) * interference.survival)[probe]
+
+        threshold_ms = _thresholds_ms(evidence, round_trips, scale)
+        tail_ms = probes.tail_ms[probe]
+        late = _late_packets(evidence, interference, threshold_ms) * both_ways
+        on_time = (1 - model.late_chance(threshold_ms, tail_ms)).clip(0) * (threshold_ms > 0)
+        on_time *= interference.on_time_by_entry(threshold_ms)
+
+        good = sent - lost - late
+        spoilt = Counts(good, lost + late, 1 - on_time * arrives)
+        margin = np.where(spoilt.chance < 1, threshold_ms / tail_ms, 0)
+        passing = _only_passing(evidence, round_trips).astype(int)
+        return cls(
+            evidence,
+            round_trips,
+            lost=Counts(sent - lost, lost, 1 - arrives),
+            late=Counts(good, late, 1 - on_time),
+            spoilt=spoilt,
+            informative_if_common=margin > parameters.NOISE_MARGINS[passing],
+            informative_if_rare=margin > parameters.NOISE_MARGINS[passing + 1],
+        )
+
+    def informative(self, duty: float) -> Bools:
+        """The entries that are worth a bet on this duty: those whose threshold is clear of noise.
+
+        That is known before a probe is sent, so leaving the others out keeps the bet fair.
+        """
+        if duty < parameters.RARE_DUTY:
+            return self.informative_if_rare
+        return self.informative_if_common
+
+    def loss_bets(self, loss: float, rows: Rows = ALL) -> Floats:
+        """The winnings against this loss, with the shape (bets, links). Here p = 1 - (1 - h)^w."""
+        round_trips = self.round_trips[rows]
+        # There are few distinct numbers of round trips, and a power is slow.
+        chances = loss_chance(loss, np.arange(round_trips.max(initial=0) + 1))
+        return self.bets(self.lost, chances[round_trips], rows)
+
+    def duty_bets(self, duty: float, rows: Rows = ALL) -> Floats:
+        """The winnings against this duty, with the shape (bets, links). Here p = d."""
+        return self.bets(self.spoilt, duty * self.informative(duty)[rows], rows)
+
+    def target_bets(self, target: Target, rows: Rows = ALL) -> Floats:
+        """The winnings against a target's loss and its duty, with the shape (bets, 2, links)."""
+        return np.stack([self.loss_bets(target.loss, rows), self.duty_bets(target.duty, rows)], 1)
+
+    def bets(self, counts: Counts, p: Floats, rows: Rows) -> Floats:
+        """The winnings against a fault that makes these rows' packets bad with the chance `p`."""
+        good, bad, chance = counts.at(rows)
+        links = self.evidence.entries.link[rows]
+        size = self.evidence.model.size
+        p = np.minimum(p, parameters.NEARLY_SURE)
+        b = np.maximum(np.minimum(chance, p), parameters.LEAST_HEALTHY_SHARES[:, None] * p)
+
         won = good * np.log((1 - b) / (1 - p))
-        lost = bad[spoilt] * np.log(b.take(spoilt, axis=1) / p[spoilt])
-        return row_sums(won, links, size) + row_sums(lost, links[spoilt], size)
+        # Few entries have a bad packet, and where p is 0 nothing was staked.
+        losing = np.flatnonzero(bad * p)
+        lost = bad[losing] * np.log(b.take(losing, axis=1) / p[losing])
+        return row_sums(won, links, size) + row_sums(lost, links[losing], size)
 
 
 def score(bets: Floats) -> Floats:
-    """The logarithm of the whole stake's worth."""
-    first, second = np.log(_STAKES[:, 0])
-    return np.asarray(np.logaddexp(bets[0] + first, bets[1] + second))
+    """What the whole stake has won, from the winnings of the two `bets` along the first axis."""
+    first_stake, second_stake = np.log(parameters.CLEARING_STAKES)
+    return np.asarray(np.logaddexp(bets[0] + first_stake, bets[1] + second_stake))
 
 
 def nats_a_packet(p: Floats | float, healthy: Floats | float) -> Floats:
-    """What a good packet wins on the first bet."""
-    p = np.clip(p, 1e-12, _NEARLY_SURE)
-    return np.asarray(np.log((1 - np.clip(healthy, _LEAST_B[0, 0] * p, p)) / (1 - p)))
+    """What one good packet wins on the first bet, if a `healthy` one is spoilt so often."""
+    p = np.clip(p, _LEAST_CHANCE, parameters.NEARLY_SURE)
+    b = np.clip(healthy, parameters.LEAST_HEALTHY_SHARES[0] * p, p)
+    return np.asarray(np.log((1 - b) / (1 - p)))
+
+
+def _thresholds_ms(evidence: Evidence, round_trips: Ints, scale: float) -> Floats:
+    """Each link judges a packet by a threshold of its own, which its least fault must pass."""
+    entries = evidence.entries
+    fault_ms = 2 * scale * evidence.model.limit_ms[entries.link] * round_trips
+    noise_ms = parameters.NOISE_SIGMAS * evidence.probes.sigma_ms[entries.probe]
+    return np.asarray(np.minimum(parameters.THRESHOLD_SHARE * fault_ms, fault_ms - noise_ms))
+
+
+def _late_packets(evidence: Evidence, interference: Interference, threshold_ms: Floats) -> Ints:
+    """For each entry, how many of its probe's packets passed its threshold."""
+    probes = evidence.probes
+    packets = evidence.packets
+    if not evidence.packets_sent:
+        return np.zeros(len(threshold_ms), int)
+    # An early packet is spoilt too, since a link that has become faster could mask a slow one.
+    off_ms = np.abs(packets.excess_ms - interference.least_ms[packets.probe])
+
+    # Most packets are within all of their thresholds, and need not be compared with each.
+    lowest_ms = np.minimum.reduceat(threshold_ms, probes.first_entry)
+    odd = np.flatnonzero(off_ms > lowest_ms[packets.probe])
+    rows = evidence.entries_of(packets.probe[odd])
+    beyond = np.repeat(off_ms[odd], probes.links[packets.probe[odd]]) > threshold_ms[rows]
+    return np.bincount(rows[beyond], minlength=len(threshold_ms))
+
+
+def _only_passing(evidence: Evidence, round_trips: Ints) -> Bools:
+    """For each entry, whether its probe bounces far more often on some other link."""
+    if not len(round_trips):
+        return np.zeros(0, bool)
+    heaviest = np.maximum.reduceat(round_trips, evidence.probes.first_entry)
+    return np.asarray(parameters.PASSING_RATIO * round_trips <= heaviest[evidence.entries.probe])

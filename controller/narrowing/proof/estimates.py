@@ -1,4 +1,8 @@
-"""How large a confirmed fault is. No verdict rests on these, only the figures that go with it."""
+"""How large a named fault is.
+
+No link is named or cleared by these. They give the figures that go with a fault, and tell the two
+tests what to allow for on walks that cross it.
+"""
 
 from __future__ import annotations
 
@@ -10,111 +14,175 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtri, rel_entr, stdtrit, xlogy
 
-from frantic.controller.arrays import Floats, Ints
+from frantic.controller.arrays import Bools, Floats, Ints
 from frantic.controller.baseline.model import SPACING_S
-from frantic.controller.narrowing.evidence import Evidence
-from frantic.controller.narrowing.model import Model
-from frantic.controller.narrowing.proof.faults import Delay, Interval, Loss, survival
+from frantic.controller.faults import Delay, Interval, Loss
+from frantic.controller.narrowing.proof.evidence import Evidence
+from frantic.controller.narrowing.proof.model import Model
 
-# A steady delay has few outliers, and those are spikes from elsewhere on the walk.
+# Intervals leave out this chance on each side.
+_TAIL = 0.025
+
+# A delay is steady if this share of its samples is near their median. The rest are spikes from
+# elsewhere on the walk. Near is within so many standard deviations, plus this share of the median.
 _STEADY_SHARE = 0.8
-# A sample this far beyond ten times most late ones is a step of the clock.
-_STEP_MS = 100.0
-_SHARES = np.concatenate([np.geomspace(1e-5, 0.05, 171)[:-1], np.linspace(0.05, 1, 191)])[:, None]
-# Half the 95% point of chi-squared with one degree of freedom.
-_LIKELIHOOD_DROP = float(chdtri(1, 0.05)) / 2
-# Loss is taken to be at each crossing, unless another pattern is this much likelier.
+_NEAR_SIGMAS = 4
+_NEAR_SHARE = 0.03
+# A sample is a step of the clock if it is this far beyond so many times the median late sample.
+_CLOCK_STEP_MS = 100.0
+_CLOCK_STEP_RATIO = 10
+# A delay is taken never to fall more than this many standard deviations below its mean.
+_FLOOR_SIGMAS = 3
+# Above this, an estimate of the autocorrelation would leave next to no effective samples.
+_MOST_AUTOCORRELATION = 0.8
+
+# The losses whose likelihood is worked out: 5% apart up to a loss of 5%, and then 0.5 points apart.
+_LOSSES = np.concatenate([np.geomspace(1e-5, 0.05, 171)[:-1], np.linspace(0.05, 1, 191)])
+# A likelihood-ratio interval holds the values within this of the best, by Wilks's theorem.
+_LIKELIHOOD_DROP = float(chdtri(1, 2 * _TAIL)) / 2
+# Loss is taken to be at each crossing, unless another pattern is likelier by this many nats.
 _PATTERN_NATS = 3.0
+# Any packet may be lost by a fluke, so that one such loss rules no pattern out.
+_NO_FLUKE_CHANCE = 0.999
+# Only probes that are this likely to pass other faults show whether a link's losses come in runs.
+_CLEAN_SURVIVAL = 0.9
 
 
 class Samples(NamedTuple):
-    """When packets left, the extra delay of one round trip that each showed, and its noise."""
+    """For each packet: when it left, the extra delay of one round trip, and that delay's noise."""
 
     sent_s: Floats
     excess_ms: Floats
     sigma_ms: Floats
 
+    def then(self, more: Samples) -> Samples:
+        return Samples._make(map(np.concatenate, zip(self, more, strict=True)))
+
 
 def delay_of(model: Model, link: int, samples: Samples) -> Delay | None:
-    """None if no packet shows the delay apart from other faults."""
+    """A link's delay; or None if no sample shows it apart from other faults."""
     order = np.argsort(samples.sent_s, kind="stable")
     order = order[~np.isnan(samples.excess_ms[order])]
-    excess_ms, sigma_ms = samples.excess_ms[order], samples.sigma_ms[order]
-    there = np.abs(excess_ms) > model.allowed_ms[link]
-    if not there.any():
+    excess_ms = samples.excess_ms[order]
+    late = np.abs(excess_ms) > model.allowed_ms[link]
+    if not late.any():
         return None
-    kept = np.abs(excess_ms) <= _STEP_MS + 10 * statistics.median(np.abs(excess_ms[there]).tolist())
-    middle_ms = statistics.median(excess_ms.tolist())
-    near = np.abs(excess_ms - middle_ms) <= 4 * sigma_ms + 0.03 * abs(middle_ms)
-    steady = bool(min(near.mean(), there.mean()) >= _STEADY_SHARE)
-    excess_ms = excess_ms[near if steady else kept]
-    floor_ms = float(excess_ms.mean() - 3 * excess_ms.std())
-    floor_ms = max(floor_ms, min(float(excess_ms.min()), 0.0))
-    mean_ms = time_average(excess_ms / 2, math.sqrt(model.bias_ms2[link]) / 2)
-    duty = 1.0 if steady else float(there.mean())
-    return Delay(mean_ms, duty, steady, floor_ms, np.sort(np.abs(excess_ms - floor_ms)))
+
+    near = _near_their_median(excess_ms, samples.sigma_ms[order])
+    steady = bool(min(near.mean(), late.mean()) >= _STEADY_SHARE)
+    kept_ms = excess_ms[near if steady else ~_clock_steps(excess_ms, late)]
+
+    floor_ms = float(kept_ms.mean() - _FLOOR_SIGMAS * kept_ms.std())
+    floor_ms = max(floor_ms, min(float(kept_ms.min()), 0.0))
+    # The samples are of round trips, and the mean is of one crossing.
+    mean_ms = time_average(kept_ms / 2, bias=math.sqrt(model.bias_ms2[link]) / 2)
+    duty = 1.0 if steady else float(late.mean())
+    return Delay(mean_ms, duty, steady, floor_ms, np.sort(np.abs(kept_ms - floor_ms)))
 
 
-def loss_of(evidence: Evidence, cells: Ints, elsewhere: Floats) -> Loss:
-    """By maximum likelihood, from these cells of a link, whose probes survive `elsewhere` so often.
-
-    The interval is the likelihood ratio's; or for spells, that of a mean over time.
-    """
-    probes, _, crossings, _, size_bytes = (column[cells] for column in evidence.cells)
-    sent, lost = evidence.probes.sent[probes], evidence.probes.lost[probes]
-    elsewhere = elsewhere * (1 - evidence.model.lost_chance(evidence.probes.hops[probes])) * 0.999
-    model, whole = evidence.model, Interval(1.0, 1.0, 1.0)
-    full_bytes = model.baseline.sizes.packet_bytes(model.options.max_hops)
-    patterns = [Loss(whole), Loss(whole, "bit", full_bytes), Loss(whole, "spell")]
-    patterns.append(Loss(whole, "size", int(size_bytes[lost < sent].max(initial=0))))
-
-    def log_likelihoods(loss: Loss) -> Floats:
-        shares = _SHARES if loss.pattern != "size" else _SHARES[-1:]
-        back = elsewhere * survival(loss, shares, crossings / 2, size_bytes)
-        return np.asarray((xlogy(lost, 1 - back) + xlogy(sent - lost, back)).sum(axis=1))
-
-    fits = [
-        log_likelihoods(loss) - _PATTERN_NATS * (loss.pattern != "crossing") for loss in patterns
-    ]
-    fits[2] += max(_clustering_nats(evidence, probes[elsewhere > 0.9]) - _PATTERN_NATS, 0)
-    loss, logs = max(zip(patterns, fits, strict=True), key=lambda fit: fit[1].max())
-    if loss.pattern == "size":
-        large = int(sent[size_bytes > loss.size_bytes].sum())
-        return replace(loss, share=Interval(1.0, 0.025 ** (1 / max(large, 1)), 1.0))
-    if loss.pattern == "spell":
-        _, sent_s, excess_ms, _ = evidence.packets_of(probes)
-        moment = np.unique(sent_s // SPACING_S, return_inverse=True)[1]
-        shares = np.bincount(moment, np.isnan(excess_ms)) / np.bincount(moment)
-        return replace(loss, share=Interval(*np.clip(time_average(shares, 0), 0, 1).tolist()))
-    likely = _SHARES[logs >= logs.max() - _LIKELIHOOD_DROP, 0]
-    return replace(
-        loss, share=Interval(_SHARES.item(logs.argmax()), likely.item(0), likely.item(-1))
-    )
+def _near_their_median(excess_ms: Floats, sigma_ms: Floats) -> Bools:
+    median_ms = statistics.median(excess_ms.tolist())
+    leeway_ms = _NEAR_SIGMAS * sigma_ms + _NEAR_SHARE * abs(median_ms)
+    return np.asarray(np.abs(excess_ms - median_ms) <= leeway_ms)
 
 
-def _clustering_nats(evidence: Evidence, probes: Ints) -> float:
-    """How much better a Markov chain fits these probes' losses than independent draws do."""
-    _, sent_s, excess_ms, _ = evidence.packets_of(probes)
-    lost = np.isnan(excess_ms[np.argsort(sent_s)])
-    steps = np.bincount(2 * lost[:-1] + lost[1:], minlength=4).reshape(2, 2)
-    independent = np.outer(steps.sum(axis=1), steps.sum(axis=0)) / max(steps.sum(), 1)
-    return float(rel_entr(steps, independent).sum())
+def _clock_steps(excess_ms: Floats, late: Bools) -> Bools:
+    typical_ms = statistics.median(np.abs(excess_ms[late]).tolist())
+    return np.asarray(np.abs(excess_ms) > _CLOCK_STEP_MS + _CLOCK_STEP_RATIO * typical_ms)
 
 
 def time_average(samples: Floats, bias: float) -> Interval:
-    """The mean of samples in order of time, whose common error has the deviation `bias`.
+    """The mean of samples in order of time, which share an error of the standard deviation `bias`.
 
-    The interval is Student's, on the effective sample size of an AR(1) process with the samples'
-    own autocorrelation.
+    Samples of a queue are correlated. If they follow an AR(1) process with the autocorrelation rho,
+    then n of them are worth n (1 - rho) / (1 + rho) independent ones. The interval is Student's,
+    on that effective sample size.
     """
-    count, mean = len(samples), float(samples.mean())
+    count = len(samples)
+    mean = float(samples.mean())
     centred = samples - mean
     squares = float(centred @ centred)
-    # The estimate of the autocorrelation runs low by (1 + 3 rho) / n.
-    lag_one = float(centred[1:] @ centred[:-1]) / squares if squares else 0.0
-    lag_one += (1 + 3 * lag_one) / count
-    rho = min(max(lag_one, 0.0), 0.8)
+
+    rho = float(centred[1:] @ centred[:-1]) / squares if squares else 0.0
+    rho += (1 + 3 * rho) / count  # That estimate runs low by this much.
+    rho = min(max(rho, 0.0), _MOST_AUTOCORRELATION)
     effective = count * (1 - rho) / (1 + rho)
-    error = math.sqrt(squares / max(count - 1, 1) / effective + bias**2)
-    margin = float(stdtrit(max(effective - 1, 2), 0.975)) * error
+
+    variance = squares / max(count - 1, 1)
+    error = math.sqrt(variance / effective + bias**2)
+    # With fewer than two degrees of freedom, Student's quantile would say nothing at all.
+    margin = float(stdtrit(max(effective - 1, 2), 1 - _TAIL)) * error
     return Interval(mean, mean - margin, mean + margin)
+
+
+def loss_of(evidence: Evidence, rows: Ints, elsewhere: Floats) -> Loss:
+    """A link's loss and its pattern, by maximum likelihood, from these rows of its entries.
+
+    `elsewhere` is the chance that each of their probes passes all other named faults.
+    """
+    model = evidence.model
+    entries = evidence.entries.at(rows)
+    sent = evidence.probes.sent[entries.probe]
+    lost = evidence.probes.lost[entries.probe]
+    healthy = 1 - model.lost_chance(evidence.probes.hops[entries.probe])
+    elsewhere = elsewhere * healthy * _NO_FLUKE_CHANCE
+
+    def log_likelihood(loss: Loss, shares: Floats) -> Floats:
+        passes = loss.survival(shares[:, None], entries.crossings / 2, entries.size_bytes)
+        returns = elsewhere * passes
+        return np.asarray((xlogy(lost, 1 - returns) + xlogy(sent - lost, returns)).sum(axis=1))
+
+    everything = Interval.exactly(1.0)
+    full_bytes = model.baseline.sizes.packet_bytes(model.options.max_hops)
+    passed_bytes = int(entries.size_bytes[lost < sent].max(initial=0))
+    by_crossing = Loss(everything)
+    by_bit = Loss(everything, "bit", full_bytes)
+    in_spells = Loss(everything, "spell")
+    by_size = Loss(everything, "size", passed_bytes)
+
+    # Spells are also likelier if losses come in runs.
+    runs_nats = _runs_nats(evidence, entries.probe[elsewhere > _CLEAN_SURVIVAL])
+    runs_bonus = max(runs_nats - _PATTERN_NATS, 0)
+    fits = {
+        by_crossing: log_likelihood(by_crossing, _LOSSES),
+        by_bit: log_likelihood(by_bit, _LOSSES) - _PATTERN_NATS,
+        in_spells: log_likelihood(in_spells, _LOSSES) - _PATTERN_NATS + runs_bonus,
+        by_size: log_likelihood(by_size, np.ones(1)) - _PATTERN_NATS,
+    }
+    best = max(fits, key=lambda loss: fits[loss].max())
+    if best is by_size:
+        share = _all_lost(int(sent[entries.size_bytes > passed_bytes].sum()))
+    elif best is in_spells:
+        share = _share_of_time(evidence, entries.probe)
+    else:
+        share = _likeliest(fits[best])
+    return replace(best, share=share)
+
+
+def _likeliest(log_likelihoods: Floats) -> Interval:
+    """The best of `_LOSSES`, with its likelihood-ratio interval."""
+    likely = _LOSSES[log_likelihoods >= log_likelihoods.max() - _LIKELIHOOD_DROP]
+    return Interval(_LOSSES.item(log_likelihoods.argmax()), likely.item(0), likely.item(-1))
+
+
+def _all_lost(packets: int) -> Interval:
+    """The exact binomial interval, when every one of so many packets was lost."""
+    return Interval(1.0, _TAIL ** (1 / max(packets, 1)), 1.0)
+
+
+def _share_of_time(evidence: Evidence, probes: Ints) -> Interval:
+    """The mean over time of the share of these probes' packets that was lost."""
+    packets = evidence.packets_of(probes)
+    _, moment = np.unique(packets.sent_s // SPACING_S, return_inverse=True)
+    shares = np.bincount(moment, np.isnan(packets.excess_ms)) / np.bincount(moment)
+    return Interval(*np.clip(time_average(shares, bias=0), 0, 1).tolist())
+
+
+def _runs_nats(evidence: Evidence, probes: Ints) -> float:
+    """How much better a Markov chain fits these probes' losses than independent draws do."""
+    packets = evidence.packets_of(probes)
+    lost = np.isnan(packets.excess_ms[np.argsort(packets.sent_s)])
+    transitions = np.bincount(2 * lost[:-1] + lost[1:], minlength=4).reshape(2, 2)
+    margins = np.outer(transitions.sum(axis=1), transitions.sum(axis=0))
+    if_independent = margins / max(transitions.sum(), 1)
+    return float(rel_entr(transitions, if_independent).sum())

@@ -1,156 +1,222 @@
-"""From the links that pass the confirming test to a set of faults that stand together."""
+"""From the links that pass the naming tests to a set of faults that stand together.
+
+A fault spoils the probes of every link behind it. So links are judged from the monitors outward,
+each with the faults on the way to it allowed for. That takes two passes:
+
+1. Each candidate is tested, and its fault is measured by its own probes.
+2. Each that was named is tested again, since routes change and one of its probes may have met a
+   fault that was named after it. Now every walk over it helps to measure its fault.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from frantic.controller.arrays import Bools, Ints
-from frantic.controller.narrowing.evidence import Evidence
-from frantic.controller.narrowing.proof.confirming import LIGHT, OwnProbes
-from frantic.controller.narrowing.proof.direction import directed
+from frantic.controller.faults import Delay, Fault, Interval, Loss
+from frantic.controller.narrowing.proof import parameters
+from frantic.controller.narrowing.proof.direction import with_direction
 from frantic.controller.narrowing.proof.estimates import Samples, delay_of, loss_of
-from frantic.controller.narrowing.proof.faults import Burden, Delay, Fault, Interval, Loss
+from frantic.controller.narrowing.proof.evidence import NONE, Evidence
+from frantic.controller.narrowing.proof.interference import Interference
+from frantic.controller.narrowing.proof.naming import FASTER, SLOWER, OwnProbes
 
-# Any full queue drops some packets, so a slow link is also called lossy only above this.
-_QUEUE_LOSS = 0.1
-# A size is a link's limit once this many packets of it have passed, and as many of the next failed.
-AT_THE_LIMIT = 6
+# A cycle tells a direction only if it is this likely to pass all other faults.
+_CLEAN_SURVIVAL = 0.99
+# A probe's chance to pass other faults is taken to be at least this, so that its logarithm exists.
+_LEAST_SURVIVAL = 1e-3
 
 Result = TypeVar("Result")
 
 
-class Findings:
-    """The `faults` that the evidence shows. Those `known` are allowed for, and not taken as shown.
+class Memo:
+    """Results that are kept from one round to the next, since most links get no new packets.
 
-    Nearest links come first, so that each is judged with what lies on the way to it allowed for.
-    What the `earlier` findings worked out, from less of the same evidence, is not worked out again.
+    It holds only what was asked for in this round and in the one before.
     """
 
-    def __init__(
-        self, evidence: Evidence, known: Mapping[int, Fault], earlier: Findings | None = None
-    ) -> None:
-        self.faults: dict[int, Fault] = {}
-        self._evidence, self._known = evidence, known
+    def __init__(self, earlier: Memo | None = None) -> None:
+        self._earlier: dict[Hashable, Any] = earlier._results if earlier else {}
         self._results: dict[Hashable, Any] = {}
-        self._earlier = earlier._results if earlier else {}
-        for link in _candidates(evidence):
-            self._judge(link, final=False)
-        for link in list(self.faults):  # Routes change, so a probe may have met a later link.
-            self._judge(link, final=True)
-        self.faults = dict(sorted(self.faults.items()))
 
-    def _judge(self, link: int, *, final: bool) -> None:
-        """At first only its own probes measure a fault; when all are known, every walk does."""
-        evidence = self._evidence
-        self.faults.pop(link, None)
-        test = self._once(_Test, link, evidence.own_cells(link))
-        fault = test.fault
-        if final and (test.sign or test.loses):
-            fault = self._once(_final_fault, link, evidence.cells_over(link), test)
-        if fault:
-            self.faults[link] = fault
-
-    def _once(self, work: Callable[..., Result], link: int, cells: Ints, *more: object) -> Result:
-        """A result depends only on these cells' probes, and on what is known of their links."""
-        evidence = self._evidence
-        links = evidence.cells.link[evidence.cells_of(evidence.cells.probe[cells])]
-        crossed = set(links.tolist()) - {link}
-        others = {i: fault for i, fault in {**self._known, **self.faults}.items() if i in crossed}
-        key = work, link, len(cells), evidence.largest_bytes[links].sum(), *others.values(), *more
+    def get(self, key: Hashable, work: Callable[[], Result]) -> Result:
         if key not in self._results:
-            done = key in self._earlier
-            self._results[key] = self._earlier[key] if done else work(evidence, link, others, *more)
+            self._results[key] = self._earlier[key] if key in self._earlier else work()
         return cast(Result, self._results[key])
 
 
-class _Test:
-    """What a link's own probes show: the `sign` of any delay, and whether it `loses` packets."""
+def find_faults(evidence: Evidence, known: Mapping[int, Fault], memo: Memo) -> dict[int, Fault]:
+    """The faults that this evidence shows, by link. Those `known` before are only allowed for."""
+    found: dict[int, Fault] = {}
 
-    def __init__(self, evidence: Evidence, link: int, others: Mapping[int, Fault]) -> None:
-        own = OwnProbes(evidence, link, others)
-        self.sign = next((sign for sign in (1, -1) if own.is_delayed(sign)), 0)
-        self.loses = own.is_lossy(slow=bool(self.sign))
-        trips = own.round_trips
-        self.single_trips = np.count_nonzero(trips == 1)
-        self.samples = Samples(own.sent_s, own.own_ms / trips, own.sigma_ms / trips)
-        self.delay = delay_of(evidence.model, link, self.samples) if self.sign else None
-        self.fault = self.fault_of(evidence, link, own.cells, own.burden, self.delay)
+    def worked_out(work: Callable[..., Result], link: int, rows: Ints, *more: Hashable) -> Result:
+        """A result depends only on these rows' probes, and on what is known of their links."""
+        links = evidence.entries.link[evidence.entries_of(evidence.entries.probe[rows])]
+        crossed = set(links.tolist()) - {link}
+        others = {other: fault for other, fault in {**known, **found}.items() if other in crossed}
+        sizes_passed = evidence.largest_bytes[links].sum()
+        key = (work, link, len(rows), sizes_passed, *others.values(), *more)
+        return memo.get(key, lambda: work(evidence, link, others, *more))
 
-    def fault_of(
-        self, evidence: Evidence, link: int, cells: Ints, burden: Burden, delay: Delay | None
-    ) -> Fault | None:
-        """With this `delay`, and any loss as these `cells` measure it."""
-        if self.loses and not evidence.largest_bytes[link]:
-            settled = bool(self.single_trips >= evidence.model.options.down_after)
-            return Fault(link, "down", loss=Loss(Interval(1.0, 1.0, 1.0)), settled=settled)
-        loss = None
-        if self.loses:
-            light = evidence.cells.crossings[cells] <= 2 * LIGHT
-            fair = (evidence.cells.net[cells] == 0) & (light | (not self.sign))
-            fair &= ~_meet_a_silent_link(evidence, evidence.cells.probe[cells])
-            loss = loss_of(evidence, cells[fair], burden.survival[fair].clip(1e-3))
-        if delay:
-            loss = loss if loss and loss.share.low > _QUEUE_LOSS else None
-            return Fault(link, "slow" if self.sign > 0 else "recovered", delay, loss)
-        if loss:
-            pinned = loss.pattern != "size" or not sizes_in_doubt(evidence, link, loss.size_bytes)
-            return Fault(link, "lossy", loss=loss, settled=pinned)
-        return None
+    for link in _candidates(evidence):
+        _, fault = worked_out(_tested, link, evidence.own_entries(link))
+        if fault:
+            found[link] = fault
 
-
-def _final_fault(
-    evidence: Evidence, link: int, others: Mapping[int, Fault], test: _Test
-) -> Fault | None:
-    cells, delay = evidence.cells_over(link), test.delay
-    probes, _, crossings, net, _ = (column[cells] for column in evidence.cells)
-    burden = Burden(evidence, others, probes)
-    if delay and not delay.steady:  # Together, all walks span the whole diagnosis.
-        tours = (evidence.probes.own[probes] < 0) & (net == 0) & ~burden.delayed
-        both = zip(test.samples, _samples(evidence, cells[tours]), strict=True)
-        delay = delay_of(evidence.model, link, Samples(*map(np.concatenate, both)))
-    fault = test.fault_of(evidence, link, cells, burden, delay)
-    clear = (np.abs(net) == 1) & (crossings == 1) & ~burden.delayed & (burden.survival > 0.99)
-    return fault and directed(evidence, fault, cells[clear])
+    for link in list(found):
+        del found[link]
+        symptoms, _ = worked_out(_tested, link, evidence.own_entries(link))
+        if not (symptoms.sign or symptoms.loses):
+            continue
+        if fault := worked_out(_measured_by_all, link, evidence.entries_over(link), symptoms):
+            found[link] = fault
+    return dict(sorted(found.items()))
 
 
 def _candidates(evidence: Evidence) -> list[int]:
-    """The links of whose own packets two could be bad, and which could beat their path."""
-    model, probes, packets = evidence.model, evidence.probes, evidence.packets
-    own, width = probes.own[packets.probe], probes.width[packets.probe]
-    odd = (own >= 0) & ~(np.abs(packets.excess_ms) <= model.allowed_ms[own])
-    testable = (own >= 0) & ((packets.control >= 0) | (width == 1))
-    odds, tests = (np.bincount(own[some], minlength=model.size) for some in (odd, testable))
-    links = np.flatnonzero((odds > 1) & (tests > 0))
-    latest = np.zeros(model.size, int)  # Routes change, and most is known of the newest.
-    np.maximum.at(latest, own[odd], packets.probe[odd])
-    return [int(link) for link in links[np.argsort(probes.width[latest[links]], kind="stable")]]
+    """The links that the naming tests could name, the nearest to a monitor first."""
+    model = evidence.model
+    packets = evidence.packets
+    own_link = evidence.probes.own_link[packets.probe]
+    is_own = own_link != NONE
+
+    # A lost packet's delay is NaN, which is not within any bound.
+    odd = is_own & ~(np.abs(packets.excess_ms) <= model.allowed_ms[own_link])
+    enough_odd = np.bincount(own_link[odd], minlength=model.size) >= parameters.LEAST_BAD_PACKETS
+    has_no_path = evidence.probes.links[packets.probe] == 1
+    controlled = is_own & ((packets.control != NONE) | has_no_path)
+    any_controlled = np.bincount(own_link[controlled], minlength=model.size) > 0
+    links = np.flatnonzero(enough_odd & any_controlled)
+
+    # Routes change, and most is known of the newest, so that one gives a link's distance.
+    newest_probe = np.zeros(model.size, int)
+    np.maximum.at(newest_probe, own_link[odd], packets.probe[odd])
+    distance = evidence.probes.links[newest_probe[links]]
+    return [int(link) for link in links[np.argsort(distance, kind="stable")]]
 
 
-def _meet_a_silent_link(evidence: Evidence, probes: Ints) -> Bools:
-    """No packet has come back over such a link, so it may be down, though not yet confirmed."""
-    silent = evidence.largest_bytes[evidence.cells.link[evidence.cells_of(probes)]] == 0
-    return evidence.any_cell(probes, silent)
+@dataclass(frozen=True, eq=False)
+class _Symptoms:
+    """What a link's own probes show."""
+
+    link: int
+    sign: int  # SLOWER, FASTER, or 0 if they show neither.
+    loses: bool
+    single_round_trips: int  # How many packets crossed it just once each way.
+    samples: Samples
+    delay: Delay | None
 
 
-def _samples(evidence: Evidence, cells: Ints) -> Samples:
-    probes = evidence.cells.probe[cells]
-    probe, sent_s, excess_ms, _ = evidence.packets_of(probes)
-    trips = np.repeat(evidence.cells.crossings[cells] / 2, evidence.probes.sent[probes])
-    return Samples(sent_s, excess_ms / trips, evidence.probes.sigma_ms[probe] / trips)
+def _tested(
+    evidence: Evidence, link: int, others: Mapping[int, Fault]
+) -> tuple[_Symptoms, Fault | None]:
+    """Run the naming tests. Any fault is measured by the link's own probes alone."""
+    own = OwnProbes(evidence, link, others)
+    sign = next((sign for sign in (SLOWER, FASTER) if own.shows_delay(sign)), 0)
+    samples = Samples(own.sent_s, own.own_ms / own.round_trips, own.sigma_ms / own.round_trips)
+    symptoms = _Symptoms(
+        link,
+        sign,
+        loses=own.shows_loss(slow=bool(sign)),
+        single_round_trips=int(np.count_nonzero(own.round_trips == 1)),
+        samples=samples,
+        delay=delay_of(evidence.model, link, samples) if sign else None,
+    )
+    return symptoms, _fault(evidence, symptoms, symptoms.delay, own.rows, own.interference)
+
+
+def _measured_by_all(
+    evidence: Evidence, link: int, others: Mapping[int, Fault], symptoms: _Symptoms
+) -> Fault | None:
+    """The fault as all walks over its link measure it, with its direction."""
+    rows = evidence.entries_over(link)
+    entries = evidence.entries.at(rows)
+    interference = Interference.of(evidence, others, entries.probe)
+
+    delay = symptoms.delay
+    if delay and not delay.steady:
+        # Own probes see a queue for a few rounds only. With the tours, they span the diagnosis.
+        is_tour = (evidence.probes.own_link[entries.probe] == NONE) & (entries.net == 0)
+        from_tours = _samples(evidence, rows[is_tour & ~interference.delayed])
+        delay = delay_of(evidence.model, link, symptoms.samples.then(from_tours))
+
+    fault = _fault(evidence, symptoms, delay, rows, interference)
+    if fault is None:
+        return None
+    clean = ~interference.delayed & (interference.survival > _CLEAN_SURVIVAL)
+    return with_direction(evidence, fault, rows[(entries.crossings == 1) & clean])
+
+
+def _fault(
+    evidence: Evidence,
+    symptoms: _Symptoms,
+    delay: Delay | None,
+    rows: Ints,
+    interference: Interference,
+) -> Fault | None:
+    """What the link's fault is called. Any loss is measured on these rows of its entries."""
+    link = symptoms.link
+    if symptoms.loses and not evidence.answered[link]:
+        settled = symptoms.single_round_trips >= evidence.model.down_after
+        return Fault(link, "down", loss=Loss(Interval.exactly(1.0)), settled=settled)
+
+    loss = None
+    if symptoms.loses:
+        fair = _fair_for_loss(evidence, rows, delays=bool(symptoms.sign))
+        loss = loss_of(evidence, rows[fair], interference.survival[fair].clip(_LEAST_SURVIVAL))
+    if delay:
+        if loss and loss.share.low <= parameters.QUEUE_LOSS:
+            loss = None
+        return Fault(link, "slow" if symptoms.sign == SLOWER else "recovered", delay, loss)
+    if loss:
+        in_doubt = loss.pattern == "size" and sizes_in_doubt(evidence, link, loss.size_bytes)
+        return Fault(link, "lossy", loss=loss, settled=not in_doubt)
+    return None
+
+
+def _fair_for_loss(evidence: Evidence, rows: Ints, *, delays: bool) -> Bools:
+    """Which of these entries measure their link's loss, and nothing else."""
+    entries = evidence.entries.at(rows)
+    fair = entries.net == 0
+    if delays:  # A heavy packet may only have timed out.
+        fair &= entries.crossings <= 2 * parameters.LIGHT_ROUND_TRIPS
+    # A link that has returned no packet may be down, though it is not named yet.
+    silent = ~evidence.answered[evidence.entries.link[evidence.entries_of(entries.probe)]]
+    return np.asarray(fair & ~evidence.any_entry(entries.probe, silent))
+
+
+def _samples(evidence: Evidence, rows: Ints) -> Samples:
+    """The packets of these entries, as if their link had caused all of their delay."""
+    probes = evidence.entries.probe[rows]
+    packets = evidence.packets_of(probes)
+    round_trips = np.repeat(evidence.entries.crossings[rows] / 2, evidence.probes.sent[probes])
+    sigma_ms = evidence.probes.sigma_ms[packets.probe]
+    return Samples(packets.sent_s, packets.excess_ms / round_trips, sigma_ms / round_trips)
 
 
 def sizes_in_doubt(evidence: Evidence, link: int, passed_bytes: int) -> tuple[int, int] | None:
-    """The sizes between which a link's limit lies, unless two adjacent ones have pinned it."""
-    cells, model = evidence.cells_over(link), evidence.model
-    probes, size_bytes = evidence.cells.probe[cells], evidence.cells.size_bytes[cells]
-    sent, sizes = evidence.probes.sent[probes], model.baseline.sizes
-    step = int(np.diff(sizes.packet_bytes(np.arange(2, model.options.max_hops + 3, 2))).max())
-    above = size_bytes > passed_bytes
-    passed = (sent - evidence.probes.lost[probes])[size_bytes > passed_bytes - step].sum()
-    failed = sent[above & (size_bytes <= passed_bytes + step)].sum()
-    if min(passed, failed) >= AT_THE_LIMIT or not above.any():
+    """The sizes between which a link's limit lies; or None once two adjacent sizes have pinned it.
+
+    `passed_bytes` is the largest that has passed.
+    """
+    model = evidence.model
+    entries = evidence.entries.at(evidence.entries_over(link))
+    size_bytes = entries.size_bytes
+    larger = size_bytes > passed_bytes
+    if not larger.any():
         return None
-    return passed_bytes, int(size_bytes[above].min())
+
+    # Adjacent sizes are one round trip apart.
+    even_hops = np.arange(2, model.options.max_hops + 3, 2)
+    step_bytes = int(np.diff(model.baseline.sizes.packet_bytes(even_hops)).max())
+    sent = evidence.probes.sent[entries.probe]
+    returned = sent - evidence.probes.lost[entries.probe]
+    passed_just_below = returned[size_bytes > passed_bytes - step_bytes].sum()
+    failed_just_above = sent[larger & (size_bytes <= passed_bytes + step_bytes)].sum()
+    if min(passed_just_below, failed_just_above) >= parameters.SIZE_LIMIT_PACKETS:
+        return None
+    return passed_bytes, int(size_bytes[larger].min())

@@ -1,80 +1,97 @@
-"""The limits that a diagnosis states. They are computed from the evidence, link by link."""
+"""The limits that are stated: the least faults that each link is cleared of.
+
+Claim. A link whose fault is at its stated limit, or above it, was cleared of that limit with a
+chance of at most alpha. It costs no more than a single test, though many limits are tried.
+
+Proof. The limits are tried in a fixed order, from the weakest down, and the descent stops at the
+first that is not cleared. For the claim to be false, it must have passed the first rung at or below
+the link's true fault. That is one test, and `clearing` bounds its chance of error.
+
+The claim does not cover the larger delays that are tried behind a queue. Each of those is a further
+test at the full alpha.
+
+Reference. This is fixed-sequence testing: Maurer, Hothorn and Lehmacher (1995).
+"""
 
 from __future__ import annotations
 
-import math
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from frantic.controller.arrays import Bools, Floats
-from frantic.controller.diagnosis import Diagnosis, Limits
-from frantic.controller.narrowing.model import QUICK_DUTY, Target
-from frantic.controller.narrowing.proof.clearing import Clearing
-from frantic.controller.narrowing.proof.standing import LADDER, Standing, least_cleared
-
-# Past a queue, or on a noisy detour, a delay may have to be this many times larger to show.
-_SCALES = (1, 2, 4, 8, 16, 32, 64)
+from frantic.controller.narrowing.proof import parameters
+from frantic.controller.narrowing.proof.analysis import Analysis
+from frantic.controller.narrowing.proof.clearing import Clearing, score
 
 
-class Reached(NamedTuple):
-    """For each link, the least `loss`, `duty` and `delay_ms` that it is cleared of, or infinity."""
+class LinkLimits(NamedTuple):
+    """For each link, the least `loss` and `duty` that it is cleared of, or infinity if none.
+
+    The duty is that of an outage, or of a delay of `delay_ms`.
+    """
 
     loss: Floats
     duty: Floats
     delay_ms: Floats
 
 
-def limits_reached(state: Standing, target: Target, plain: Bools, short: Bools) -> Reached:
-    """None is sought below what all `plain` links share. The `short` are not cleared as asked."""
-    clearing, model = state.clearing, state.model
-    losses, duties = (sorted({*LADDER, asked}, reverse=True) for asked in target[:2])
-    loss = least_cleared(clearing.loss_bets, losses, target.nats, plain)
-    duty = least_cleared(clearing.duty_bets, duties, target.nats, plain)
-    scales = np.ones(model.size)
-    for scale in _SCALES[1:] if state.faults else ():
-        if not (hazy := short & (duty > QUICK_DUTY)).any():
+def lowest_cleared(
+    bets_at: Callable[[float], Floats], rungs: Sequence[float], nats: float, pacers: Bools
+) -> Floats:
+    """Each link's lowest rung, going down from the first while it is cleared; or infinity.
+
+    All links stop as soon as one of the `pacers` does, for callers that need nothing lower.
+    """
+    lowest = np.full(len(pacers), np.inf)
+    descending = np.ones(len(pacers), bool)
+    for rung in rungs:
+        descending &= score(bets_at(rung)) >= nats
+        lowest[descending] = rung
+        if not descending[pacers].all() or not descending.any():
             break
-        wider = Clearing(state.evidence, state.faults, scale)
-        again = least_cleared(
-            wider.duty_bets, [d for d in duties if d >= QUICK_DUTY], target.nats, plain & False
-        )
-        better = hazy & (again < duty)
-        duty[better], scales[better] = again[better], scale
-    return Reached(
-        loss, duty, scales * model.limit_ms * model.options.resolution_ms / model.least_ms
-    )
+    return lowest
 
 
-def with_limits(
-    diagnosis: Diagnosis,
-    state: Standing,
-    reached: Reached,
-    target: Target,
-    plain: Bools,
-    observed: Bools,
-) -> Diagnosis:
-    """State the limits of the `observed` links, and name those where they are worse than usual."""
-    options = state.model.options
-    if not observed.any():
-        return replace(diagnosis, detection_limit_ms=options.resolution_ms)
-    plain = plain if plain.any() else observed
-    loss, duty = (float(limit[plain].max()) for limit in reached[:2])
-    usual = Limits(loss, duty, float(reached.delay_ms[observed].min()))
-    each = np.maximum(reached, np.array([[usual.loss], [usual.duty], [usual.delay_ms]]))
-    worse = observed & ([usual.loss, usual.duty, usual.delay_ms] < each.T).any(axis=1)
-    worst = each[:, observed].max(axis=1).tolist()
-    return replace(
-        diagnosis,
-        loss_limit=worst[0],
-        duty_limit=worst[1],
-        detection_limit_ms=worst[2],
-        usual_limits=usual,
-        weaker=tuple(
-            Limits(each.item(0, i), each.item(1, i), each.item(2, i), i)
-            for i in np.flatnonzero(worse).tolist()
-        ),
-        size_limit_bytes=int(state.evidence.largest_bytes[observed].min()),
-        miss_chance=float(f"{math.exp(-target.nats):.2g}"),
-    )
+def link_limits(analysis: Analysis, cleared: Bools, lagging: Bools) -> LinkLimits:
+    """Each link's limits, but none lower than those that all `cleared` links share.
+
+    The `lagging` links fall short even of the quick look, and may be cleared of a larger delay.
+    """
+    model = analysis.model
+    target = analysis.target
+    clearing = analysis.clearing
+    loss = lowest_cleared(clearing.loss_bets, _rungs(target.loss), target.nats, cleared)
+    duty = lowest_cleared(clearing.duty_bets, _rungs(target.duty), target.nats, cleared)
+    scale: Floats = np.ones(model.size)
+    if analysis.faults:
+        duty, scale = _at_larger_delays(analysis, duty, lagging)
+    # A router's limit is twice that of its links.
+    delay_ms = scale * model.limit_ms * model.options.resolution_ms / model.least_ms
+    return LinkLimits(loss, duty, delay_ms)
+
+
+def _rungs(asked: float) -> list[float]:
+    return sorted({*parameters.LADDER, asked}, reverse=True)
+
+
+def _at_larger_delays(analysis: Analysis, duty: Floats, lagging: Bools) -> tuple[Floats, Floats]:
+    """Try ever larger delays, until each link is cleared of the quick look's duty.
+
+    Returns each link's duty, and the multiple of its delay limit for which that holds.
+    """
+    target = analysis.target
+    rungs = [rung for rung in _rungs(target.duty) if rung >= parameters.QUICK_DUTY]
+    no_pacers = np.zeros(len(duty), bool)
+    scales = np.ones(len(duty))
+    for scale in parameters.DELAY_SCALES:
+        still_lagging = lagging & (duty > parameters.QUICK_DUTY)
+        if not still_lagging.any():
+            break
+        clearing = Clearing.of(analysis.evidence, analysis.faults, scale)
+        at_this_scale = lowest_cleared(clearing.duty_bets, rungs, target.nats, no_pacers)
+        better = still_lagging & (at_this_scale < duty)
+        duty = np.where(better, at_this_scale, duty)
+        scales[better] = scale
+    return duty, scales

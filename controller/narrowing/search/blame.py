@@ -1,8 +1,8 @@
 """Which links are probably at fault.
 
-It is a greedy set cover, as in the SCOMP decoder of group testing. The link with the highest summed
-log-likelihood ratio takes its bad probes, and shares the blame with their other links by
-Bayes' rule.
+It is a greedy set cover, as in the SCOMP decoder of group testing. The link with the highest
+log-likelihood ratio takes its bad probes, and shares the blame for them with their other links by
+Bayes' rule. Those probes are then set aside, and the next link takes its turn.
 """
 
 from __future__ import annotations
@@ -14,95 +14,135 @@ from typing import NamedTuple
 import numpy as np
 
 from frantic.controller.arrays import Bools, Floats, Ints, row_sums
-from frantic.controller.narrowing.evidence import Evidence
-from frantic.controller.narrowing.model import Target
-from frantic.controller.narrowing.proof.clearing import Symptom
-from frantic.controller.narrowing.proof.confirming import MOST_SPOILT, spoilt_nats
-from frantic.controller.narrowing.proof.standing import Standing
+from frantic.controller.narrowing.proof.analysis import Analysis
+from frantic.controller.narrowing.proof.clearing import Counts
+from frantic.controller.narrowing.proof.evidence import Evidence
+from frantic.controller.narrowing.proof.model import Target, loss_chance
+from frantic.controller.narrowing.proof.naming import spoilt_nats
+from frantic.controller.narrowing.proof.parameters import MOST_SPOILT
 from frantic.controller.narrowing.search import settings
-
-# Faults are taken to be at the limit, or at one of these sizes above it.
-_SIZES = (0.04, 0.15, 0.4, 0.95)
-_LEAST_CHANCE, _FAINT_NATS = 0.002, -1.0
 
 
 class Blame(NamedTuple):
-    """Each link's `chance` of a fault, and whether it `loses` packets rather than delays them.
+    chance: Floats  # For each link, of having a fault.
+    loses: Bools  # For each link, whether it seems to lose packets rather than delay them.
+    explained: Bools  # For each probe, whether its bad packets are put down to some link.
+    in_doubt: bool  # Whether some walk may be bad, even if not so surely as to blame its links.
 
-    The `explained` probes' bad packets are put down to some link. With `doubts`, some walk may be
-    bad, whether or not that is likely enough to blame its links.
-    """
+
+class _Cover(NamedTuple):
+    """The blame for one symptom."""
 
     chance: Floats
-    loses: Bools
     explained: Bools
-    doubts: bool
+    in_doubt: bool
 
 
-def blame(state: Standing, target: Target, candidates: Bools) -> Blame:
-    clearing = state.clearing
+def blame(analysis: Analysis, target: Target, candidates: Bools) -> Blame:
+    """Share the blame for late packets among the `candidates`, and that for lost ones too."""
+    evidence = analysis.evidence
     if not candidates.any():
-        no_probes = np.zeros(len(state.evidence.probes.hops), bool)
-        return Blame(np.zeros(len(candidates)), candidates, no_probes, False)
-    losses, duties = (
-        np.array([limit, *(size for size in _SIZES if size > 1.5 * limit)])[:, None]
-        for limit in (0.8 * target.loss, target.duty)
-    )
+        nothing = _no_blame(evidence)
+        return Blame(nothing.chance, candidates, nothing.explained, in_doubt=False)
 
-    def for_delay(cells: Ints) -> Floats:
-        return np.broadcast_to(duties, (len(duties), len(cells)))
+    clearing = analysis.clearing
+    losses = _fault_sizes(settings.NEAR_LIMIT_SHARE * target.loss)
+    duties = _fault_sizes(target.duty)
 
-    def for_loss(cells: Ints) -> Floats:
-        return np.vstack([1 - (1 - losses) ** clearing.round_trips[cells], for_delay(cells)[:-1]])
+    def delay_chances(rows: Ints) -> Floats:
+        return np.broadcast_to(duties, (len(duties), len(rows)))
 
-    late = _cover(
-        state.evidence, clearing.late, for_delay, candidates, clearing.telling(target.duty)
-    )
-    lost = _cover(state.evidence, clearing.lost, for_loss, candidates, clearing.lost.chance < 1)
-    chance, explained = np.maximum(late.chance, lost.chance), late.explained | lost.explained
+    def loss_chances(rows: Ints) -> Floats:
+        at_random = loss_chance(losses, clearing.round_trips[rows])
+        # An outage that lasts nearly all the time is the same as the heaviest loss.
+        in_spells = delay_chances(rows)[:-1]
+        return np.vstack([at_random, in_spells])
+
+    shows_delay = clearing.informative(target.duty)
+    shows_loss = clearing.lost.chance < 1
+    late = _cover(evidence, clearing.late, shows_delay, delay_chances, candidates)
+    lost = _cover(evidence, clearing.lost, shows_loss, loss_chances, candidates)
+
     # A delay makes walks that bounce time out, so a link that is often late is not taken to lose.
-    cells, size = state.evidence.cells.link, state.model.size
-    delayed = np.bincount(cells, clearing.late.bad * clearing.telling(target.duty), size)
-    calm = 2 * delayed < np.bincount(cells, clearing.lost.bad * (clearing.lost.chance < 1), size)
-    return Blame(chance, (lost.chance > late.chance) & calm, explained, late.doubts or lost.doubts)
+    late_packets = evidence.by_link(clearing.late.bad * shows_delay)
+    lost_packets = evidence.by_link(clearing.lost.bad * shows_loss)
+    seldom_late = settings.LOST_FOR_EACH_LATE * late_packets < lost_packets
+    return Blame(
+        chance=np.maximum(late.chance, lost.chance),
+        loses=(lost.chance > late.chance) & seldom_late,
+        explained=late.explained | lost.explained,
+        in_doubt=late.in_doubt or lost.in_doubt,
+    )
+
+
+def _fault_sizes(limit: float) -> Floats:
+    """The sizes that a fault may have, as a column."""
+    larger = [size for size in settings.FAULT_SIZES if size > settings.FAULT_SIZE_GAP * limit]
+    return np.array([limit, *larger])[:, None]
+
+
+def _no_blame(evidence: Evidence) -> _Cover:
+    return _Cover(np.zeros(evidence.model.size), np.zeros(len(evidence.probes.hops), bool), False)
 
 
 def _cover(
     evidence: Evidence,
-    symptom: Symptom,
-    faults: Callable[[Ints], Floats],
+    counts: Counts,
+    counted: Bools,
+    fault_chances: Callable[[Ints], Floats],
     candidates: Bools,
-    telling: Bools,
-) -> Blame:
-    """`faults` gives the chance that each kind of fault spoils a packet, in each of some cells."""
-    chance, explained = np.zeros(len(candidates)), np.zeros(len(evidence.probes.hops), bool)
-    all_links = evidence.cells.link
-    involved = candidates & (np.bincount(all_links, symptom.bad * telling, len(candidates)) > 0)
-    cells = np.flatnonzero(involved[all_links] & telling)
-    if not len(cells):
-        return Blame(chance, involved, explained, False)
-    links, column = np.flatnonzero(involved), (involved.cumsum() - 1)[all_links[cells]]
-    good, bad, healthy = symptom.of(cells)
-    healthy, spoils = healthy.clip(_LEAST_CHANCE), faults(cells).clip(max=MOST_SPOILT)
-    hit, size = np.flatnonzero(bad), len(links)
-    costs = row_sums(good * np.log1p(-spoils), column, size) - math.log(len(spoils))
-    gains = bad[hit] * spoilt_nats(healthy[hit], spoils[:, hit])
-    column, probe = column[hit], evidence.cells.probe[cells[hit]]
-    total, left, doubts = row_sums(gains, column, size), np.ones(len(hit), bool), False
-    scores = np.logaddexp.reduce(total + costs)
-    while scores[best := scores.argmax()] >= _FAINT_NATS:
+) -> _Cover:
+    """`fault_chances` gives the chance that each size of fault spoils a packet of some entries.
+
+    Only links that have a bad packet take part. Arrays for them have a row for each size of fault,
+    and a column for each such link.
+    """
+    chance, explained, in_doubt = _no_blame(evidence)
+    involved = candidates & (evidence.by_link(counts.bad * counted) > 0)
+    rows = np.flatnonzero(involved[evidence.entries.link] & counted)
+    if not len(rows):
+        return _Cover(chance, explained, in_doubt)
+    links = np.flatnonzero(involved)
+    columns = (involved.cumsum() - 1)[evidence.entries.link[rows]]
+    good, bad, healthy = counts.at(rows)
+    faulty = fault_chances(rows).clip(max=MOST_SPOILT)
+
+    # Good packets speak for a link for good. Each size of fault has an equal prior.
+    defence = row_sums(good * np.log1p(-faulty), columns, len(links)) - math.log(len(faulty))
+
+    # Bad packets speak against it, until another link has taken their probe.
+    hit = np.flatnonzero(bad)
+    hit_column = columns[hit]
+    hit_probe = evidence.entries.probe[rows[hit]]
+    healthy = healthy[hit].clip(settings.LEAST_HEALTHY_CHANCE)
+    hit_nats = bad[hit] * spoilt_nats(healthy, faulty[:, hit])
+    charge = row_sums(hit_nats, hit_column, len(links))
+    untaken = np.ones(len(hit), bool)
+
+    scores = np.logaddexp.reduce(charge + defence)
+    while scores.max() >= settings.FAINT_NATS:
         probes = np.zeros_like(explained)
-        probes[probe[left & (column == best)]] = True
-        if not len(taken := np.flatnonzero(left & probes[probe])):
+        probes[hit_probe[untaken & (hit_column == scores.argmax())]] = True
+        taken = np.flatnonzero(untaken & probes[hit_probe])
+        if not len(taken):
             break
-        rivals, places = np.unique(column[taken], return_inverse=True)
-        share, cost = row_sums(gains[:, taken], places, len(rivals)), costs[:, rivals]
-        odds = np.logaddexp.reduce(share + cost) + math.log(settings.PRIOR)
-        posterior = np.exp(odds - np.logaddexp(0, np.logaddexp.reduce(odds)))
+        rivals, places = np.unique(hit_column[taken], return_inverse=True)
+        taken_nats = row_sums(hit_nats[:, taken], places, len(rivals))
+        posterior = _posterior(np.logaddexp.reduce(taken_nats + defence[:, rivals]))
         if posterior.sum() >= settings.WORTH_SPLITTING:
             chance[links[rivals]] += posterior
             explained |= probes
-        doubts |= posterior.sum() >= settings.WORTH_WATCHING
-        total[:, rivals] -= share
-        scores[rivals], left[taken] = np.logaddexp.reduce(total[:, rivals] + cost), False
-    return Blame(chance.clip(max=1), involved, explained, bool(doubts))
+        if posterior.sum() >= settings.WORTH_WATCHING:
+            in_doubt = True
+
+        untaken[taken] = False
+        charge[:, rivals] -= taken_nats
+        scores[rivals] = np.logaddexp.reduce(charge[:, rivals] + defence[:, rivals])
+    return _Cover(chance.clip(max=1), explained, in_doubt)
+
+
+def _posterior(nats: Floats) -> Floats:
+    """The chance that each of some links spoilt the same probes. The rest is that none did."""
+    log_odds = nats + math.log(settings.PRIOR_ODDS)
+    log_total = np.logaddexp(0, np.logaddexp.reduce(log_odds))
+    return np.asarray(np.exp(log_odds - log_total))

@@ -9,7 +9,6 @@ import numpy as np
 from scipy.special import stdtrit
 
 from frantic.controller.arrays import Ints
-from frantic.controller.baseline.model import DRIFT
 from frantic.controller.diagnosis import Diagnosis, Estimate, PeelingStep
 from frantic.controller.one_round.decoding import significance
 from frantic.controller.one_round.decoding.fit import Fit
@@ -28,6 +27,8 @@ _DRIFT_MS, _DRIFT_SCALE, _QUIET_MS = 0.6, 1.3, 0.02
 # Among hundreds of links, drift may move one by 12 of a hop's standard deviations. A small
 # network's few packets, less the late ones, may show only half of that deviation.
 _DRIFT_SIGMAS = 24
+# Between the epochs, a link's mean wait moves by about this share of its jitter.
+_LOAD_DRIFT = 0.6
 # With fewer packets for a probe, its mean settles under one moving queue in a hundred.
 _PACKETS_FOR_MEANS = 10
 # The rows' weights are estimates too, which least squares does not allow for. Chosen by
@@ -180,7 +181,7 @@ def _estimates(plan: Plan, fit: Fit) -> tuple[Estimate, ...]:
     rows, variances = fit.rows, (_WEIGHT_DOUBT * fit.scale) ** 2 * fit.variances
     drifted = rows.hop_noise or rows.noise_changed or fit.scale > _DRIFT_SCALE
     if drifted:  # Every item's load has then moved too, as the mean of two arcs: a random effect.
-        variances += (DRIFT * rows.busy_deviation_ms) ** 2 / 2 * fit.sensitivities
+        variances += (_LOAD_DRIFT * rows.busy_deviation_ms) ** 2 / 2 * fit.sensitivities
     margins = stdtrit(max(fit.spare_rows, 10), 0.975) * np.sqrt(variances)
     ms = fit.values_ms
     bounds = np.column_stack([ms, ms - margins - drifted * _COOLING_MS, ms + margins]).round(6)

@@ -1,5 +1,7 @@
 """`frantic watch`: one diagnosis that never ends.
 
-`loop` runs a `cycle` at each interval. A cycle sends a `patrol`, adds its evidence to the `memory`,
-and raises or lowers each link's `condition`.
+watch      runs the narrower once in each interval, on any network and by any clock
+events     what changed, in words
+service    a watch on an inventory: it keeps the agents, the `folder` and the `view`
+server     serves that view, as a page and as `metrics`
 """

@@ -5,45 +5,31 @@ from __future__ import annotations
 import json
 import secrets
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from pydantic import BaseModel, FiniteFloat
+from pydantic import BaseModel
 
 from frantic.controller.baseline.file import StoredBaseline, baseline_json, listed
 from frantic.controller.baseline.model import End
-from frantic.controller.narrowing.proof.confirming import Tally
-from frantic.controller.operations.watch.condition import Condition
-from frantic.controller.operations.watch.memory import Memory
+from frantic.controller.narrowing.narrower import StoredMemory, damaged_state
 from frantic.controller.operations.watch.state import State
 from frantic.controller.text.files import write_text
 from frantic.controller.text.stored import checked, stored
 from frantic.errors import InputError
 
-STATE, STATE_FORMAT, ACCEPT_FORMAT = "state.json", 1, 1
+STATE = "state.json"
+STATE_FORMAT = 1
+ACCEPT_FORMAT = 1
 
 
-@dataclass(frozen=True)
-class _StoredFault(Condition):
-    link: int = -1
-
-
-class _StoredMemory(BaseModel):
-    bets: list[FiniteFloat]
-    blame: list[FiniteFloat]
-    background: tuple[FiniteFloat, FiniteFloat, FiniteFloat]
-    tallies: dict[int, Tally]
-
-
-class _StoredState(BaseModel):
+class _StoredState(StoredMemory):
     cycles: int
     packets: int
     finished_s: float | None = None
-    faults: list[_StoredFault]
     reference_ms: list[float | None]
     baseline: StoredBaseline
-    memory: _StoredMemory | None = None
 
 
 class _Accepted(BaseModel):
@@ -52,22 +38,14 @@ class _Accepted(BaseModel):
 
 def write_state(state: State, folder: Path) -> None:
     """All in one file, which is replaced whole, so that a kill leaves one state or the other."""
-    memory = state.memory
     fields = {
         "format": STATE_FORMAT,
         "cycles": state.cycles,
         "packets": state.packets,
         "finished_s": state.finished_s,
-        "faults": [{"link": link, **asdict(fault)} for link, fault in state.faults.items()],
         "reference_ms": listed(state.reference_ms),
         "baseline": baseline_json(state.baseline),
-        "memory": {
-            **{
-                n: getattr(memory, n).round(3).ravel().tolist()
-                for n in ("bets", "blame", "background")
-            },
-            "tallies": {link: asdict(tally) for link, tally in memory.tallies.items()},
-        },
+        **state.memory.to_json(),
     }
     write_text(folder / STATE, json.dumps(fields, separators=(",", ":")) + "\n")
 
@@ -84,28 +62,13 @@ def read_state(folder: Path, ends: tuple[End, ...] | None = None) -> State:
 
 def _state(file: _StoredState) -> State:
     state = State.start(file.baseline.baseline())
-    memory, links = state.memory, range(len(state.reference_ms))
-    faults = {
-        fault.link: Condition(**{k: v for k, v in vars(fault).items() if k != "link"})
-        for fault in file.faults
-    }
-    whole = len(file.reference_ms) == len(links) and all(link in links for link in faults)
-    if (kept := file.memory) and (
-        whole := whole
-        and (len(kept.bets), len(kept.blame)) == (memory.bets.size, memory.blame.size)
-    ):
-        bets, blame = (
-            np.reshape(kept.bets, memory.bets.shape),
-            np.reshape(kept.blame, memory.blame.shape),
-        )
-        memory = Memory(bets, blame, np.array(kept.background).clip(1e-3), kept.tallies)
-    if not whole:
-        raise InputError("it is a damaged state: it does not have one entry for each link")
+    links = len(state.reference_ms)
+    if len(file.reference_ms) != links:
+        raise damaged_state()
     return replace(
         state,
         reference_ms=np.array(file.reference_ms, float),
-        memory=memory,
-        faults=faults,
+        memory=file.restored(links),
         cycles=file.cycles,
         packets=file.packets,
         finished_s=file.finished_s,

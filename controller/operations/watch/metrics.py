@@ -48,7 +48,8 @@ class Metrics(Collector):
 
 
 def _of_links(view: View) -> list[GaugeMetricFamily]:
-    state, limits = view.state, view.state.memory.limits[0]
+    state = view.state
+    limits = state.memory.ledger.loss_limits
     families = [GaugeMetricFamily(f"frantic_link_{name}", says) for name, says in _OF_LINKS.items()]
     for link, ends in enumerate(view.site.topology.links):
         if link in state.unobserved:

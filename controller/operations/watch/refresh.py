@@ -8,67 +8,89 @@ from typing import Any
 
 import numpy as np
 
-from frantic.controller.baseline.model import ARRAYS
+from frantic.controller.arrays import Bools, Floats, marked
+from frantic.controller.baseline.model import ARRAYS, Baseline
 from frantic.controller.network.network import Network
 from frantic.controller.operations.watch.state import State
 
-# Every so many cycles, one of so many slices of the links has its baseline measured again.
-CYCLES, _SLICES = 5, 20
-# A baseline follows its link at most this many resolutions above the lowest that it has been.
-# Congestion that creeps up, however slowly, thus still crosses the threshold.
+# After every so many cycles, one of so many slices of the links is measured again.
+_CYCLES = 5
+_SLICES = 20
+# A baseline follows its link at most this many resolutions above the lowest that it has been. So
+# congestion that creeps up, however slowly, still crosses the threshold.
 _LEEWAY = 0.15
+# A baseline from before version 0.3 knew nothing of size, and so was measured less well.
+_PARTIAL_LEEWAY = 0.6
 # Round trips are compared at this size, which is near that of the baseline's short probes.
 _SIZE_BYTES = 500
+# A few packets tell little of jitter, so its variance is a running mean that gives them this
+# weight.
+_NEW_JITTER_WEIGHT = 0.25
+# One measurement counts as at most so many times the jitter so far, plus this much.
+_MOST_JITTER_RATIO = 2
+_MOST_JITTER_STEP_MS = 0.01
+
+
+def is_due(state: State) -> bool:
+    return state.cycles % _CYCLES == 0
 
 
 def refreshed(network: Network, state: State, faster: Collection[int] = ()) -> State:
-    """Measure a slice of the healthy links again, and those `faster` or not fully known."""
-    old, links, before = (
-        state.baseline,
-        np.arange(len(network.topology.links)),
-        network.packets_sent,
-    )
-    avoided = [link for link in state.faults if old.known[link]]
-    renewed = np.isin(links, list(faster))
-    turn = links % _SLICES == state.cycles // CYCLES % _SLICES
-    due = (turn | old.partial) & ~np.isin(links, avoided)
-    # The skew of a link that merely drifts still holds.
-    known = replace(old.without(due | renewed), skew_ms=old.without(renewed).skew_ms)
-    new = network.take_baseline(known, avoid=avoided)
+    """Measure a slice of the healthy links again, and those that are not fully known.
 
-    # A baseline that knew nothing of size was measured less well.
-    leeway_ms = network.options.resolution_ms * np.where(old.partial, 4 * _LEEWAY, _LEEWAY)
-    now_ms = new.at_size_ms(_SIZE_BYTES)
-    change_ms = now_ms - old.at_size_ms(_SIZE_BYTES)
-    drifted = (np.abs(change_ms) < leeway_ms) & (now_ms < state.reference_ms + leeway_ms)
-    full_bytes = new.sizes.packet_bytes(network.max_hops)
-    drifted &= old.partial | (
-        np.abs(new.at_size_ms(full_bytes) - old.at_size_ms(full_bytes)) < leeway_ms
-    )
-    taken = ~old.known | (renewed & (change_ms < 0)) | drifted
+    The links that are `faster` than their baseline get a new one.
+    """
+    old = state.baseline
+    size = len(old.known)
+    sent_before = network.packets_sent
+    faulty = [link for link in state.faults if old.known[link]]
+    renewed = marked(faster, size)
+    in_turn = np.arange(size) % _SLICES == state.cycles // _CYCLES % _SLICES
+    due = (in_turn | old.partial) & ~marked(faulty, size)
+
+    # The skew of a link that merely drifts still holds.
+    kept = replace(old.without(due | renewed), skew_ms=old.without(renewed).skew_ms)
+    new = network.take_baseline(kept, avoid=faulty)
+
+    got_faster = new.at_size_ms(_SIZE_BYTES) < old.at_size_ms(_SIZE_BYTES)
+    taken = ~old.known | (renewed & got_faster) | _only_drifted(network, state, new)
+    baseline = _merged(old, new, taken, due)
+    reference_ms = np.where(taken & old.partial, np.nan, state.reference_ms)
+    reference_ms = np.fmin(reference_ms, baseline.at_size_ms(_SIZE_BYTES))
+    state = replace(state, baseline=baseline, reference_ms=reference_ms)
+    return state.counting(network.packets_sent - sent_before)
+
+
+def _only_drifted(network: Network, state: State, new: Baseline) -> Bools:
+    """The links whose new measurement is near the old one, and near their lowest ever."""
+    old = state.baseline
+    leeway_ms = network.options.resolution_ms * np.where(old.partial, _PARTIAL_LEEWAY, _LEEWAY)
+
+    def unchanged(size_bytes: int) -> Bools:
+        change_ms = new.at_size_ms(size_bytes) - old.at_size_ms(size_bytes)
+        return np.asarray(np.abs(change_ms) < leeway_ms)
+
+    near_lowest = new.at_size_ms(_SIZE_BYTES) < state.reference_ms + leeway_ms
+    when_full = old.partial | unchanged(new.sizes.packet_bytes(network.max_hops))
+    return np.asarray(unchanged(_SIZE_BYTES) & near_lowest & when_full)
+
+
+def _merged(old: Baseline, new: Baseline, taken: Bools, measured: Bools) -> Baseline:
+    """The new baseline on the links that are `taken`, and the old one elsewhere."""
     arrays: dict[str, Any] = {
         name: np.where(taken, getattr(new, name), getattr(old, name)) for name in ARRAYS
     }
-    # A few packets tell little of jitter, so it is a running mean.
-    mean_ms = np.sqrt(
-        0.75 * old.jitter_ms**2 + 0.25 * np.fmin(new.jitter_ms, 2 * old.jitter_ms + 0.01) ** 2
-    )
-    again = due & new.known & ~np.isnan(mean_ms)
-    arrays |= {"skew_ms": new.skew_ms, "jitter_ms": np.where(again, mean_ms, arrays["jitter_ms"])}
-    baseline = replace(
-        new,
-        **arrays,
-        silent=tuple(link for link in new.silent if not old.known[link]),
-        unsteady=tuple(
-            link for link in new.unsteady if link in old.unsteady or not old.known[link]
-        ),
-    )
-    return replace(
-        state,
-        baseline=baseline,
-        reference_ms=np.fmin(
-            np.where(taken & old.partial, np.nan, state.reference_ms),
-            baseline.at_size_ms(_SIZE_BYTES),
-        ),
-        packets=state.packets + network.packets_sent - before,
-    )
+    arrays["skew_ms"] = new.skew_ms
+    running_ms = _running_jitter_ms(old, new)
+    has_both = measured & new.known & ~np.isnan(running_ms)
+    arrays["jitter_ms"] = np.where(has_both, running_ms, arrays["jitter_ms"])
+    # A link that had a baseline and now fails has a fault, and that is for a cycle to find.
+    silent = tuple(link for link in new.silent if not old.known[link])
+    unsteady = tuple(link for link in new.unsteady if link in old.unsteady or not old.known[link])
+    return replace(new, **arrays, silent=silent, unsteady=unsteady)
+
+
+def _running_jitter_ms(old: Baseline, new: Baseline) -> Floats:
+    bounded_ms = np.fmin(new.jitter_ms, _MOST_JITTER_RATIO * old.jitter_ms + _MOST_JITTER_STEP_MS)
+    variance_ms2 = (1 - _NEW_JITTER_WEIGHT) * old.jitter_ms**2 + _NEW_JITTER_WEIGHT * bounded_ms**2
+    return np.asarray(np.sqrt(variance_ms2))

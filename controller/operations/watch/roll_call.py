@@ -9,7 +9,7 @@ import numpy as np
 
 from frantic.controller.network.agents import Agents
 from frantic.controller.operations.inventory import Inventory
-from frantic.controller.operations.watch.cycle import Event
+from frantic.controller.operations.watch.events import Event
 from frantic.probes.client import AgentClient, AgentError
 
 # Once one monitor has answered, the others get this long: if they are new, and if they had failed.

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from frantic.controller.arrays import Floats
+from frantic.controller.narrowing.narrower import Readings
 from frantic.controller.operations.inventory import Inventory
-from frantic.controller.operations.watch.cycle import Event
+from frantic.controller.operations.watch.events import Event
 from frantic.controller.operations.watch.state import State
 
 
@@ -16,7 +16,7 @@ class View:
     """It is replaced whole, so that another thread never meets a state of another inventory.
 
     `events` are the latest, each with its time in seconds since 1970. `recent` has the last cycles'
-    delay in ms and loss, for each link.
+    readings.
     """
 
     site: Inventory
@@ -24,4 +24,4 @@ class View:
     interval_s: float
     monitors_up: Collection[str] = ()
     events: tuple[tuple[float, Event], ...] = ()
-    recent: tuple[tuple[Floats, Floats], ...] = ()
+    recent: tuple[Readings, ...] = ()

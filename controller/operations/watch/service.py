@@ -1,0 +1,208 @@
+"""A watch on an inventory. It starts or resumes, takes orders, and outlives its agents."""
+
+from __future__ import annotations
+
+import itertools
+from collections import deque
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import TypeAlias
+
+from frantic.controller.baseline.model import Baseline
+from frantic.controller.network.network import Network
+from frantic.controller.operations.checks import check_network
+from frantic.controller.operations.inventory import Inventory
+from frantic.controller.operations.watch.clock import SYSTEM_CLOCK, Clock
+from frantic.controller.operations.watch.events import Event
+from frantic.controller.operations.watch.folder import (
+    STATE,
+    links_to_accept,
+    read_state,
+    requests_to_accept,
+    write_state,
+)
+from frantic.controller.operations.watch.roll_call import RollCall
+from frantic.controller.operations.watch.state import State
+from frantic.controller.operations.watch.view import View
+from frantic.controller.operations.watch.watch import Watch
+from frantic.controller.plans.options import NarrowingOptions
+from frantic.errors import InputError
+from frantic.probes.client import AgentError
+
+Load: TypeAlias = Callable[[], tuple[Inventory, NarrowingOptions]]
+
+# With no monitor left, they are called again no sooner than this.
+_RECALL_S = 1.0
+# Between cycles, it looks for orders this often.
+_NAP_S = 0.2
+_EVENTS_KEPT = 30
+
+
+class Service:
+    """Its `folder` is for it alone. `load` reads the inventory, and does so again on `reload`.
+
+    A stored `baseline` saves taking one at the first start. Other threads read only its `view`.
+    """
+
+    def __init__(
+        self,
+        load: Load,
+        folder: Path,
+        interval_s: float,
+        mean_rate: float,
+        baseline: Baseline | None = None,
+        clock: Clock = SYSTEM_CLOCK,
+    ) -> None:
+        self._load = load
+        self._folder = folder
+        self._clock = clock
+        self._site, self._options = load()
+        self._roll = RollCall(self._site)
+        self.is_new = not (folder / STATE).exists()
+        self._watch = Watch(self._first_state(baseline), interval_s, mean_rate, clock)
+        self._events: deque[tuple[float, Event]] = deque(maxlen=_EVENTS_KEPT)
+        self._reloading = False
+        self._started = False
+        self._measured_from: tuple[str, ...] = ()
+        self._publish()
+
+    def _first_state(self, baseline: Baseline | None) -> State:
+        for leftover in self._folder.glob(f".{STATE}*.part"):
+            leftover.unlink()
+        if self.is_new:
+            return State.start((baseline or self._site.blank).matched(self._site.ends))
+        return read_state(self._folder, self._site.ends)
+
+    def reload(self) -> None:
+        """Read the inventory again before the next cycle. A signal's handler may call this."""
+        self._reloading = True
+
+    def events(self, cycles: int | None = None) -> Generator[Event, None, None]:
+        """Run so many `cycles`, or for ever. It fails only if it never gets an agent to answer."""
+        try:
+            for number in itertools.islice(itertools.count(1), cycles):
+                due_s = self._clock.monotonic() + self._watch.interval_s
+                for event in itertools.chain(self._orders(), self._turn()):
+                    self._events.append((self._clock.time(), event))
+                    self._publish()
+                    yield event
+                self._publish()
+                is_last = number == cycles
+                if not self._started and (self.is_new or is_last):
+                    raise next(iter(self._roll.failures.values()))
+                # Told before it is stored: after a kill, an event may come twice but is never lost.
+                self._save()
+                if not is_last:
+                    self._rest(due_s)
+        finally:
+            self._roll.close()
+
+    def _publish(self) -> None:
+        watch = self._watch
+        self.view = View(
+            self._site,
+            watch.state,
+            watch.interval_s,
+            self._roll.up,
+            tuple(self._events),
+            tuple(watch.recent),
+        )
+
+    def _save(self) -> None:
+        write_state(self._watch.state, self._folder)
+
+    def _rest(self, until_s: float) -> None:
+        if not self._roll.up:
+            until_s = max(until_s, self._clock.monotonic() + _RECALL_S)
+        while (left_s := until_s - self._clock.monotonic()) > 0:
+            if self._reloading or requests_to_accept(self._folder):
+                return
+            self._clock.sleep(min(left_s, _NAP_S))
+
+    # Orders from the operator.
+
+    def _orders(self) -> Iterator[Event]:
+        if self._reloading:
+            self._reloading = False
+            yield self._reloaded()
+        for request in requests_to_accept(self._folder):
+            yield from self._accept(request)
+            request.unlink()
+
+    def _reloaded(self) -> Event:
+        try:
+            site, options = self._load()
+            state = self._watch.state.matched(site.ends)
+        except InputError as error:
+            return Event("error", f"{error}. The inventory that was in force still is.")
+        self._roll.close()
+        self._roll = RollCall(site)
+        self._site = site
+        self._options = options
+        self._watch.state = state
+        self._watch.recent.clear()
+        self._measured_from = ()
+        return Event("reloaded", f"The inventory has {len(site.topology.links)} links.")
+
+    def _accept(self, request: Path) -> Iterator[Event]:
+        try:
+            links = links_to_accept(request, self._site.ends)
+        except InputError as error:
+            yield Event("error", f"{error}. It is ignored.")
+            return
+        self._watch.state = self._watch.state.forgetting(links)
+        self._measured_from = ()
+        for link in links:
+            name = self._site.topology.list_links([link])
+            yield Event("accepted", f"{name} gets its present delay as its baseline.", link)
+        if links:
+            self._save()
+
+    # Probing.
+
+    def _turn(self) -> Iterator[Event]:
+        """One cycle. If an agent fails in it, the others start it again."""
+        roll = self._roll
+        watch = self._watch
+        for event in roll.call():
+            # The failure of a new watch's only monitor ends it, and is told as its error.
+            is_fatal = self.is_new and not self._started and len(self._site.monitors) == 1
+            if roll.up or not is_fatal:
+                yield event
+        while roll.up:
+            self._publish()
+            options = replace(self._options, monitors=roll.up)
+            network = Network(self._site.topology, roll.agents, options, blank=self._site.blank)
+            counted = watch.state.packets
+            try:
+                if not set(network.monitors) <= set(self._measured_from):
+                    yield from self._measure_new_links(network)
+                yield from watch.cycle(network)
+                return
+            except AgentError as error:
+                # Until the others have had their turn, nothing is known to be as it was.
+                watch.state = replace(watch.state.blind(), packets=counted + network.packets_sent)
+                yield from roll.failed(error)
+        watch.state = watch.state.blind()
+
+    def _measure_new_links(self, network: Network) -> Iterator[Event]:
+        """All links at first; later those that are new, or that a monitor can reach again."""
+        watch = self._watch
+        before = watch.state
+        watch.measure_baseline(network)
+        sent_before = network.packets_sent
+        fresh = ~before.baseline.known
+        for problem in check_network(network, watch.state.baseline, fresh, self._roll.agents.clues):
+            yield Event("baseline", problem.message)
+        watch.state = watch.state.counting(network.packets_sent - sent_before)
+        self._measured_from = network.monitors
+
+        if not self._started:
+            self._started = True
+            self._save()
+            known = watch.state.baseline.known
+            message = f"Watching {known.sum()} of {len(known)} links"
+            if before.faults:
+                message += f", and following {len(before.faults)} known faults"
+            yield Event("started", f"{message}.")

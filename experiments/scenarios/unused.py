@@ -1,0 +1,199 @@
+"""The settings of a scenario that have no effect on what it is used for, and why.
+
+Released scenarios must keep running, so such a setting gets a warning and not an error. One that
+holds its default gets none: a run saves every key, and its scenario must repeat it in silence.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from frantic.controller.topology.sources import is_file
+from frantic.experiments.scenarios.flags import flag_for
+from frantic.experiments.scenarios.scenario import Scenario, known_keys
+
+Command = Literal["run", "shell", "diagnose"]
+
+
+@dataclass(frozen=True)
+class _Use:
+    """A scenario, as one command uses it."""
+
+    scenario: Scenario
+    command: Command
+
+    @property
+    def rival(self) -> str | None:
+        return self.scenario.rival.method if self.scenario.rival else None
+
+    @property
+    def our_one_round(self) -> bool:
+        return self.one_round and not self.rival
+
+    @property
+    def one_round(self) -> bool:
+        return self.scenario.is_one_round
+
+    @property
+    def may_narrow(self) -> bool:
+        return not self.one_round or (self.our_one_round and self.scenario.measurement.follow_up)
+
+    @property
+    def simulated(self) -> bool:
+        return self.scenario.backend == "sim"
+
+    @property
+    def counts_by_k(self) -> bool:
+        """Is k the number of items that the seed congests?"""
+        is_open = self.scenario.congestion.count is None and not self.scenario.congest
+        return self.command == "run" and is_open
+
+    @property
+    def seeds_congestion(self) -> bool:
+        return self.counts_by_k or bool(self.scenario.congestion.count)
+
+    @property
+    def seeds_only_queues(self) -> bool:
+        return bool(self.scenario.traffic.kind) and self.scenario.plan.mode == "link"
+
+    @property
+    def has_traffic(self) -> bool:
+        seeded = self.seeds_congestion and self.scenario.traffic.kind
+        named = any(entry.traffic for entry in self.scenario.congest)
+        return bool(seeded) or named or self.command == "shell"
+
+
+class _Rule(NamedTuple):
+    """These `keys`, or all of a table's, have no effect `when` something holds, `because`..."""
+
+    keys: str
+    when: Callable[[_Use], bool]
+    because: str
+
+
+_RULES = (
+    _Rule(
+        "congestion faults traffic.kind",
+        lambda use: use.command == "shell",
+        "in the shell, faults are made by its commands",
+    ),
+    # The method.
+    _Rule(
+        "plan.walks plan.max_weight plan.rho plan.decompose measurement.follow_up",
+        lambda use: not use.our_one_round,
+        "only the designs frantic, lean and paper have that setting",
+    ),
+    _Rule(
+        "plan.k",
+        lambda use: not use.one_round and not use.counts_by_k,
+        "only a one-round design plans for a number of faults",
+    ),
+    _Rule(
+        "measurement.packets",
+        lambda use: not use.one_round,
+        "only a one-round design sends a fixed number of packets for each probe",
+    ),
+    _Rule(
+        "plan.design",
+        lambda use: use.rival is not None,
+        "the method takes its place, and keeps only its default hop cap",
+    ),
+    _Rule(
+        "measurement.min_loss measurement.min_duty measurement.passes measurement.budget",
+        lambda use: not use.may_narrow,
+        "that is for narrowing, and no narrowing follows this one round",
+    ),
+    _Rule(
+        "measurement.min_loss measurement.min_duty measurement.passes",
+        lambda use: use.one_round,
+        "that is for narrowing, which follows one round only if that is in doubt. To be sure of "
+        "it, use --design adaptive",
+    ),
+    _Rule(
+        "rival.probes rival.steps",
+        lambda use: not str(use.rival).startswith("walks-"),
+        "that is for the rivals that send random walks",
+    ),
+    # The back end.
+    _Rule(
+        "noise traffic.queues traffic.wait traffic.swing",
+        lambda use: not use.simulated,
+        "only the simulator has that setting; add --backend sim",
+    ),
+    _Rule(
+        "conditions.delay_engine measurement.timeout traffic.rate traffic.buffer traffic.flows "
+        "traffic.congestion_control",
+        lambda use: use.simulated,
+        "only Mininet has that setting",
+    ),
+    _Rule(
+        "noise.hop_wait noise.drift",
+        lambda use: use.scenario.noise.model == "packet",
+        'the noise model "packet" has no wait at each hop',
+    ),
+    # The network and its faults.
+    _Rule(
+        "topology_format",
+        lambda use: not is_file(use.scenario.topology),
+        "the topology is not a file",
+    ),
+    _Rule(
+        "conditions.jittery",
+        lambda use: not use.scenario.conditions.jitter,
+        "conditions.jitter is 0",
+    ),
+    _Rule(
+        "congestion.delay congestion.jitter congestion.loss traffic.kind",
+        lambda use: not use.seeds_congestion,
+        "the seed chooses no item to congest; set congestion.count",
+    ),
+    _Rule(
+        "congestion.one_way",
+        lambda use: not use.seeds_congestion and not use.scenario.faults.down,
+        "the seed chooses no link to congest or to cut",
+    ),
+    _Rule(
+        "congestion.delay",
+        lambda use: use.seeds_only_queues,
+        "the links get queues, and not steady delays",
+    ),
+    _Rule(
+        "congestion.one_way",
+        lambda use: use.seeds_only_queues and not use.scenario.faults.down,
+        "a queue is in one direction anyway",
+    ),
+    _Rule("traffic", lambda use: not use.has_traffic, "no link has traffic"),
+    _Rule("faults.loss_rate", lambda use: not use.scenario.faults.lossy, "faults.lossy is 0"),
+    _Rule(
+        "faults.routers",
+        lambda use: use.scenario.plan.mode == "node",
+        'in the mode "node", all congested items are routers',
+    ),
+)
+
+
+def unused_settings(scenario: Scenario, command: Command = "run") -> dict[str, str]:
+    """A warning for each dotted key that has no effect. The first rule that applies gives it."""
+    use = _Use(scenario, command)
+    stated = scenario.stated()
+    warnings: dict[str, str] = {}
+    for rule in _RULES:
+        keys = [key for key in _keys_of(rule) if key in stated and key not in warnings]
+        if not keys or not rule.when(use):
+            continue
+        for key in keys:
+            if not scenario.holds_its_default(key):
+                warnings[key] = f"{_name(key)} may have no effect: {rule.because}."
+    return warnings
+
+
+def _keys_of(rule: _Rule) -> Iterator[str]:
+    for name in rule.keys.split():
+        yield from [key for key in known_keys() if key.startswith(f"{name}.")] or [name]
+
+
+def _name(key: str) -> str:
+    flag = flag_for(key)
+    return f"{flag} ({key})" if flag else key
