@@ -1,14 +1,16 @@
 #!/usr/bin/env bash
 # Install what is missing, and run the tests. Arguments go to pytest.
-# --quick, as the first, leaves out the tests that send packets.
+# As the first argument, --all adds the long tests and those in QEMU, and --quick leaves out every
+# test that sends packets.
 set -euo pipefail
 # shellcheck source=experiments/setup.sh
 source "$(dirname "$0")/../experiments/setup.sh"
 
-chosen=()
-if [ "${1:-}" = --quick ]; then
-    chosen=(-m "not mininet and not netem") && shift
-fi
+case ${1:-} in
+--all) chosen=() && shift ;;
+--quick) chosen=(-m "not mininet and not netem") && shift ;;
+*) chosen=(-m "not long and not netem") ;;
+esac
 
 need tshark tshark
 need ssh openssh-client

@@ -14,11 +14,12 @@ import pytest
 from frantic.controller import decode, load_topology, read_measurements, read_plan
 from frantic.controller.baseline.file import read_baseline
 from frantic.controller.operations.inventory import read_inventory
-from frantic.controller.operations.watch.folder import read_state
+from frantic.controller.operations.watch.folder import read_state, write_state
 from frantic.experiments import read_result, read_scenario, run, sweep
 from frantic.experiments.runs.folder import RunFolder
 from support.cli import frantic, frantic_json
 from support.sites import VirtualSite
+from support.watches import WATCH
 
 ROOT = Path(__file__).parents[1]
 LAYERS = ("controller", "experiments", "probes", "testbed")
@@ -110,3 +111,68 @@ def test_a_plan_may_have_keys_under_narrowing_that_this_release_does_not_know():
     Path("plan.json").write_text(json.dumps(fields))
     stored = read_plan(ROOT / "tests/stored/release-2/run/plan.json")
     assert read_plan("plan.json").narrowing.options == stored.narrowing.options
+
+
+RELEASE_3 = ROOT / "tests/stored/release-3"
+
+
+@pytest.mark.parametrize(
+    ("folder", "answer"), [("found", "diagnosis"), ("narrowed", "result"), ("one-round", "result")]
+)
+def test_the_third_releases_runs_decode_to_the_answers_that_it_stored(folder, answer):
+    shutil.copytree(RELEASE_3 / folder, "stored")
+    then = json.loads(Path(f"stored/{answer}.json").read_text())
+    done = frantic("decode", "stored", "--json")
+    now = json.loads(done.stdout)
+    for key in ("status", "down", "lossy", "unobserved", "loss_limit", "duty_limit", "weaker"):
+        assert now[key] == then[key]
+    (estimate,) = now["estimates"]
+    assert estimate["link"] == then["estimates"][0]["link"]
+    assert estimate["delay_ms"] == pytest.approx(then["estimates"][0]["delay_ms"], abs=1e-3)
+    assert done.stderr == ""
+    frantic("report", "stored")
+
+
+@pytest.mark.parametrize("folder", ["narrowed", "one-round"])
+def test_the_third_releases_scenarios_stage_the_same_faults_with_no_warning(folder):
+    stored = read_result(RELEASE_3 / folder / "result.json")
+    again = run(read_scenario(RELEASE_3 / folder / "scenario.toml"))
+    assert stored.scores.correct
+    assert (again.truth, again.warnings) == (stored.truth, ())
+
+
+def test_the_third_releases_sweep_is_resumed_and_not_run_again():
+    shutil.copytree(RELEASE_3 / "sweep", "stored")
+    assert sweep("stored/sweep.toml", "stored")["correct"].tolist() == [True] * 4
+    assert (
+        Path("stored/journal.jsonl").read_text() == (RELEASE_3 / "sweep/journal.jsonl").read_text()
+    )
+
+
+def test_the_third_releases_watch_goes_on_with_its_evidence_and_its_request():
+    shutil.copytree(RELEASE_3 / "state", "state")
+    assert (
+        read_inventory(RELEASE_3 / "inventory.toml").ends == read_state(Path("state")).baseline.ends
+    )
+    before = json.loads(Path("state/state.json").read_text())
+    write_state(read_state(Path("state")), Path("state"))
+    assert json.loads(Path("state/state.json").read_text()) == before
+
+    VirtualSite(faults={1: {"ms": 22}, 3: {"loss": 0.4}, 6: {"loss": 1}})
+    printed = frantic(*WATCH, "--cycles", 2, "--listen", "off").stdout
+    events = [event for event in map(json.loads, printed.splitlines()) if "link" in event]
+    assert [(event["event"], event["link"]) for event in events] == [("accepted", 1)]
+    assert list(read_state(Path("state")).faults) == [3, 6]
+
+
+def test_the_third_releases_baseline_serves_and_events_keep_their_fields():
+    VirtualSite(faults={1: {"queue_ms": 20}, 3: {"loss": 0.4}, 6: {"loss": 1}})
+    start = ("--baseline", RELEASE_3 / "baseline.json")
+    printed = frantic(*WATCH, *start, "--cycles", 3, "--listen", "off").stdout
+
+    def fields(text):
+        return {event["event"]: set(event) for event in map(json.loads, text.splitlines())}
+
+    now = fields(printed)
+    for kind, then in fields((RELEASE_3 / "events.jsonl").read_text()).items():
+        assert then <= now[kind]

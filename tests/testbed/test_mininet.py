@@ -84,11 +84,13 @@ def test_the_default_run_is_right_and_its_folder_decodes_to_the_same():
         "--jitter 0.3ms --loss 1% --decompose",
     ],
 )
+@pytest.mark.long
 def test_runs_under_other_conditions_are_right(flags):
     result = frantic_json("run", clear_cut("topozoo/Geant2012"), "-k", 3, *flags.split())
     assert result["scores"]["exact"], result
 
 
+@pytest.mark.long
 def test_too_small_a_k_ends_right_through_follow_up():
     scenario = clear_cut("topozoo/Geant2012")
     result = frantic_json("run", scenario, "-k", 1, "--congested", 9, "--out", "run")
@@ -262,6 +264,7 @@ def test_two_runs_work_side_by_side():
         (None, signal.SIGTERM, 130, "Interrupted"),
     ],
 )
+@pytest.mark.long
 def test_a_run_cut_short_says_why_and_keeps_its_measurements(victim, sign, status, message):
     marked = Marked()
     with start("run", *SMALL, "--packets", 400, "--out", "run", env=marked.env) as run:
@@ -274,6 +277,7 @@ def test_a_run_cut_short_says_why_and_keeps_its_measurements(victim, sign, statu
     assert marked.survivors() == {}
 
 
+@pytest.mark.long
 def test_runs_killed_at_random_moments_leave_nothing_behind():
     """FRANTIC_SOAK_RUNS=50 gives the long version."""
     marked, before, rng = Marked(), host_state(), random.Random(0)

@@ -96,6 +96,7 @@ def test_links_go_down_and_come_back_in_the_shell():
     assert "1 received" in rest
 
 
+@pytest.mark.long
 def test_a_shells_inventory_serves_in_another_terminal():
     with start("shell", "ring:4", "-k", 1, "--design", "adaptive", stdin=subprocess.PIPE) as shell:
 
@@ -130,6 +131,7 @@ def test_no_interface_adds_to_the_hosts_neighbour_table():
     assert "ff02::2" not in groups
 
 
+@pytest.mark.long
 def test_a_low_limit_on_open_files_is_enough_or_is_named():
     def limit():
         resource.setrlimit(resource.RLIMIT_NOFILE, (300, 300))
@@ -164,12 +166,14 @@ def tcp_on_a_rated_ring(queue_packets):
     return result
 
 
+@pytest.mark.long
 def test_a_links_own_rate_gets_a_buffer_that_holds_as_long_a_wait():
     assert tcp_on_a_rated_ring("")["truth"][0]["delay_ms"] > 2
     usual_buffer_ms = 60_000 * 8 / 30_000
     assert pd.read_csv("run/queues.csv")["delay_ms"].max() > 1.1 * usual_buffer_ms
 
 
+@pytest.mark.long
 def test_traffic_that_builds_no_queue_is_no_miss():
     result = tcp_on_a_rated_ring(4)
     assert ("no queue" in str(result["warnings"])) != bool(result["lossy"]), result

@@ -155,8 +155,7 @@ def test_several_monitors_share_the_links_under_a_low_cap():
     changes = {"plan.monitors": ["0", "15", "30"], "plan.max_hops": 24, "plan.k": 2}
     for result in results(changes, seeds=5, topology=load_topology("ring:45")):
         assert result.cost.longest_walk <= 24
-        assert result.scores.false == 0
-        assert result.scores.exact or result.diagnosis.status != "ok"
+        assert result.scores.right
 
 
 @pytest.mark.parametrize("design", ["adaptive", "lean"])

@@ -8,13 +8,12 @@ from scipy import stats
 
 from frantic.controller import Plan, Probe, load_topology
 from frantic.controller.baseline.model import ARRAYS, Baseline, Noise, bare_ends
-from frantic.controller.narrowing.evidence import Evidence
-from frantic.controller.narrowing.model import Model, Target
-from frantic.controller.narrowing.proof import clearing
+from frantic.controller.narrowing.proof import parameters
+from frantic.controller.narrowing.proof.analysis import Analysis
 from frantic.controller.narrowing.proof.clearing import Clearing, score
 from frantic.controller.narrowing.proof.estimates import time_average
-from frantic.controller.narrowing.proof.findings import Findings
-from frantic.controller.narrowing.proof.standing import Standing
+from frantic.controller.narrowing.proof.evidence import Evidence
+from frantic.controller.narrowing.proof.model import Model, Target
 from frantic.controller.plans.measurements import Measurements
 from frantic.controller.plans.options import NarrowingOptions
 from frantic.experiments import run
@@ -30,7 +29,7 @@ def evidence_of_nothing():
     """Each link of a star is one trial. A healthy round trip takes 2 ms."""
     arrays = {name: np.full(TRIALS, 2.0 * (name == "round_trip_ms")) for name in ARRAYS}
     baseline = Baseline(bare_ends(STAR), **arrays, sizes=SRV6)
-    return Evidence.start(Model(STAR, baseline, NarrowingOptions(monitors=("0",))))
+    return Evidence.none(Model(STAR, baseline, NarrowingOptions(monitors=("0",))))
 
 
 def ever_cleared(spoil, test, rounds=25, packets=3, bounces=5):
@@ -42,7 +41,7 @@ def ever_cleared(spoil, test, rounds=25, packets=3, bounces=5):
         delays_ms = 2.0 * bounces + spoil(rng.random(len(probe)), bounces)
         sent_s = np.full(len(probe), float(number))
         evidence = evidence.plus(plan, Measurements(probe, sent_s, delays_ms))
-        cleared |= score(Clearing(evidence, {}).both_bets(TARGET))[test] >= TARGET.nats
+        cleared |= score(Clearing.of(evidence, {}).target_bets(TARGET))[test] >= TARGET.nats
     return int(cleared.sum())
 
 
@@ -69,7 +68,7 @@ def test_a_fault_at_the_limit_is_missed_no_more_often_than_promised(spoil, test)
 
 @AT_THE_LIMIT
 def test_a_bet_that_is_only_a_little_unfair_would_be_caught(spoil, test, monkeypatch):
-    monkeypatch.setattr(clearing, "_STAKES", 1.6 * clearing._STAKES)
+    monkeypatch.setattr(parameters, "CLEARING_STAKES", 1.6 * parameters.CLEARING_STAKES)
     assert ever_cleared(spoil, test) > MOST_MISSES
 
 
@@ -109,12 +108,12 @@ def test_a_queue_that_fills_slowly_and_drains_at_once_is_not_charged_to_the_next
     line, pairs = load_topology("line:3"), 300
     arrays = {name: np.full(2, 2.0 * (name == "round_trip_ms")) for name in ARRAYS}
     baseline = Baseline(bare_ends(line), **arrays, sizes=SRV6, noise=Noise(packets=600))
-    start = Evidence.start(Model(line, baseline, NarrowingOptions(monitors=("0",))))
+    start = Evidence.none(Model(line, baseline, NarrowingOptions(monitors=("0",))))
     p, q = Probe("p", "0", np.array([0, 0])), Probe("q", "0", np.array([0, 1, 1, 0]), None, "p")
     steps = np.random.default_rng(0).integers(10, size=pairs)
     delays_ms = np.concatenate([2 + 5.0 * steps, 4 + own_ms + 5.0 * ((steps + 1) % 10)])
     measured = Measurements(np.repeat([0, 1], pairs), np.tile(np.arange(pairs), 2), delays_ms)
-    assert list(Findings(start.plus(Plan(line, "link", (p, q)), measured), {}).faults) == named
+    assert list(Analysis(start.plus(Plan(line, "link", (p, q)), measured)).found) == named
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -122,15 +121,15 @@ def test_findings_that_are_carried_from_round_to_round_equal_fresh_ones(seed, mo
     def plain(faults):
         return {i: repr(fault) for i, fault in faults.items()}
 
-    plus, kinds = Standing.plus, set()
+    plus, kinds = Analysis.plus, set()
 
     def checked(state, *more):
         later = plus(state, *more)
-        assert plain(later.shows) == plain(Findings(later.evidence, {}).faults)
-        kinds.update(fault.kind for fault in later.shows.values())
+        assert plain(later.found) == plain(Analysis(later.evidence).found)
+        kinds.update(fault.kind for fault in later.found.values())
         return later
 
-    monkeypatch.setattr(Standing, "plus", checked)
+    monkeypatch.setattr(Analysis, "plus", checked)
     faults = {"plan.k": 3, "traffic.kind": "mixed", "faults.down": 1, "faults.lossy": 1}
     run(Scenario(backend="sim", seed=seed).changed(faults))
     assert kinds == {"slow", "down", "lossy"}

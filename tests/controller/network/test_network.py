@@ -36,7 +36,7 @@ def test_both_epochs_are_spread_over_the_same_seconds():
         PaperMethod(OneRound(plan), False),
     )
     method(network, method.take_baseline(network))
-    (_, quiet), (_, busy) = record.baseline
+    (_, quiet), (_, busy) = record.baseline.rounds
     assert np.array_equal(quiet.sent_s, busy.sent_s)
     assert np.ptp(busy.sent_s) > 2
 

@@ -24,8 +24,8 @@ def test_one_round_never_passes_a_moving_queue_as_healthy(design, count):
     changes = {"plan.design": design, "congestion.count": count, "measurement.follow_up": False}
     for result in results(changes, seeds=8):
         diagnosis = result.diagnosis
-        assert result.scores.exact or (diagnosis.status, diagnosis.recovered) == ("unexplained", ())
-        assert diagnosis.status == "ok" or "--design adaptive" in diagnosis.reason
+        assert (diagnosis.status, diagnosis.recovered) == ("unexplained", ())
+        assert "--design adaptive" in diagnosis.reason
 
 
 def test_one_round_names_a_lone_queue_as_a_suspect():
@@ -72,11 +72,20 @@ def test_a_small_plan_notices_a_queue_that_only_a_tenth_of_its_packets_meet(late
     assert (len(probes), decode(plan, busy, quiet).status) == (60, status)
 
 
-@pytest.mark.parametrize(("wait_ms", "seed"), [(0.05, 60), (0.1, 6), (0.1, 53), (0.1, 89)])
-def test_one_round_allows_noisier_hops_more_drift(wait_ms, seed):
+def with_noisy_hops(wait_ms, seed):
     changes = {"noise.model": "hop", "noise.hop_wait": wait_ms, "measurement.follow_up": False}
-    result = run(Scenario(backend="sim", seed=seed).changed(changes), topology=TATA)
-    assert result.scores.exact or result.diagnosis.status != "ok"
+    return run(Scenario(backend="sim", seed=seed).changed(changes), topology=TATA)
+
+
+def test_one_round_allows_noisier_hops_more_drift():
+    assert with_noisy_hops(0.05, 60).scores.right
+
+
+@pytest.mark.parametrize("seed", [6, 53, 89])
+def test_one_round_refuses_where_that_drift_could_hide_the_resolution(seed):
+    diagnosis = with_noisy_hops(0.1, seed).diagnosis
+    assert (diagnosis.status, diagnosis.estimates) == ("unexplained", ())
+    assert diagnosis.reason.startswith("Noise or loss could hide a delay")
 
 
 def test_load_that_drifts_does_not_make_one_round_ambiguous():

@@ -50,6 +50,7 @@ def sshd():
     )
 
 
+@pytest.mark.long
 def test_two_queues_of_real_tcp_and_a_cut_link_are_found_directly_and_over_ssh():
     folder = Path.cwd()
     ssh = [*SSH.split(), "-i", f"{folder}/key", "root@fd99::2"]

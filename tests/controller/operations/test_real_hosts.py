@@ -60,6 +60,7 @@ def obstacles(box):
     return found["obstacles"]
 
 
+@pytest.mark.long
 def test_a_stateful_firewall_is_named_and_the_one_rule_opens_it(ring):
     chain = """chain {0} {{ type filter hook {0} priority 0; policy drop; {1}
         ct state established accept; meta l4proto ipv6-icmp accept; }}\n"""
@@ -77,6 +78,7 @@ def test_a_stateful_firewall_is_named_and_the_one_rule_opens_it(ring):
     assert frantic_json(*DIAGNOSE)["down"] == []
 
 
+@pytest.mark.long
 def test_a_neighbour_that_does_not_forward_is_not_taken_for_a_firewall(ring):
     ring.sh("ip netns exec b sh -c 'echo 0 >/proc/sys/net/ipv6/conf/all/forwarding'")
     assert "firewall" not in problems()["silent"]["message"]
@@ -85,6 +87,7 @@ def test_a_neighbour_that_does_not_forward_is_not_taken_for_a_firewall(ring):
     ]
 
 
+@pytest.mark.long
 def test_a_reverse_path_filter_is_named_and_the_same_rule_opens_it(ring):
     table = """flush ruleset
         table inet host {{ chain raw {{ type filter hook prerouting priority 0; {}
@@ -172,6 +175,7 @@ def test_the_baseline_names_a_link_whose_ends_were_mistyped(ring):
     assert (problem["links"], "mistyped" in problem["message"]) == ([1], True)
 
 
+@pytest.mark.long
 def test_a_watch_lives_through_faults_lost_agents_a_reload_and_a_kill(ring):
     def inventory(*monitors):
         start = '[ ! -e /run/{0}.gone ] || exit 7; echo $$ >/run/{0}.pid; exec "$@"'
@@ -214,6 +218,7 @@ def test_a_watch_lives_through_faults_lost_agents_a_reload_and_a_kill(ring):
         assert watch.until("cleared")["link"] == 1
 
 
+@pytest.mark.long
 def test_the_example_lab_ends_with_its_faults_found():
     frr()
     environment = {**os.environ, "FRR": str(CACHE / "frr")}

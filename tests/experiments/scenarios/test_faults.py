@@ -43,6 +43,7 @@ def test_each_is_narrowed_as_it_stands_and_within_the_bound_on_load(path):
 
 
 @pytest.mark.mininet
+@pytest.mark.long
 def test_with_real_packets():
     """They mostly wait, so they run side by side. The resolution allows for a busy machine."""
 

@@ -19,13 +19,61 @@ def test_wilson_intervals_match_the_textbook():
     assert wilson(0, 20) == pytest.approx((0, 0.1611), abs=1e-4)
 
 
-@pytest.mark.mininet
-def test_the_quick_form_remakes_every_table_with_its_published_columns():
+def all_right(table):
+    return (table["right"] == table["trials"]).all() and not table["wrong_ok"].any()
+
+
+def ours(table):
+    return table[table["method"].isin(["adaptive", "frantic", "lean", "paper"])]
+
+
+# What each table must show, even from the few easy trials of its quick form.
+FINDINGS = {
+    "field_cases": all_right,
+    "rival_tuning": all_right,
+    "same_promise": lambda t: (
+        all_right(ours(t)) and t["method"][t["packets"].idxmin()] == "adaptive"
+    ),
+    "packets_buy": lambda t: all_right(t) and (t["packets"] > t["bound"]).all(),
+    "swing": all_right,
+    "hop_caps": all_right,
+    "hop_noise": all_right,
+    "watching": lambda t: (t["two_events"] == t["trials"]).all() and not t["false_alarms"].any(),
+    "healthy_watch": lambda t: not t["false_alarms"].any() and t["loss_limit"].iloc[-1] < 0.01,
+    "soak": lambda t: t["right"].sum() > t["trials"].sum() / 2 and not t["wrong_ok"].any(),
+    "walk_tuning": all_right,
+    "comparison": lambda t: all_right(ours(t)) and (ours(t)["probes"] < ours(t)["links"]).all(),
+    "lean_search": lambda t: all_right(t) and (t["probes"] == t["groups"] * (t["rows"] + 1)).all(),
+    "probe_growth": lambda t: (t["probes"] / t["law"]).between(2, 10).all(),
+    "peeling_failure": lambda t: t.groupby("k")["failure"].mean().iloc[[0, -1]].diff().iloc[1] < 0,
+    "rho_trade": lambda t: t["longest_walk"].is_monotonic_decreasing and t["probes"].is_unique,
+    "steiner_gain": lambda t: t["walks"][t["spanning_hops"].idxmin()] == "steiner",
+    "average_tree": lambda t: (t["average"] < t["worst"]).all(),
+    "decomposition": lambda t: t["decompose"][t["longest_walk"].idxmin()],
+    "noise": all_right,
+    "loss": all_right,
+    "intervals": lambda t: t["covered"].sum() >= 0.8 * t["found"].sum() > 0,
+}
+EMULATED_FINDINGS = {
+    "emulated_faults": lambda t: (t["found"] == 3).all() and not t["wrong_ok"].any(),
+    "emulation": lambda t: t["exact"].all() and set(t["backend"]) == {"sim", "mininet"},
+}
+
+
+@pytest.mark.parametrize(
+    "findings",
+    [FINDINGS, pytest.param(EMULATED_FINDINGS, marks=[pytest.mark.mininet, pytest.mark.long])],
+    ids=["simulated", "emulated"],
+)
+def test_the_quick_form_remakes_each_table_with_its_columns_and_its_finding(findings):
+    assert FINDINGS.keys() | EMULATED_FINDINGS.keys() == STUDIES.keys()
     command = ["-m", "frantic.experiments.studies.publish", ROOT / "results", "--quick", "quick"]
-    subprocess.run([sys.executable, *command, "--only", *STUDIES], check=True, timeout=600)
-    for name in STUDIES:
-        made, published = (pd.read_csv(f"{f}/{name}.csv") for f in ("quick", ROOT / "results"))
+    subprocess.run([sys.executable, *command, "--only", *findings], check=True, timeout=600)
+    for name, holds in findings.items():
+        made = pd.read_csv(f"quick/{name}.csv")
+        published = pd.read_csv(ROOT / f"results/{name}.csv")
         assert (list(made), made.empty) == (list(published), False), name
+        assert holds(made), f"{name}:\n{made}"
 
 
 def kinds_of_output(notebook):

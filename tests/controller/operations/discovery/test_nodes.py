@@ -37,6 +37,7 @@ sleep 2
 """
 
 
+@pytest.mark.long
 def test_fifty_nodes_go_from_discovery_to_a_diagnosis_with_no_file_edited():
     lans = LAN.format(name="lan", members="10 25 40", prefix="fd01")
     lans += LAN.format(name="eth0", members="$(seq 0 49)", prefix="fd02")

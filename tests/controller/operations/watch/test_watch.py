@@ -40,7 +40,7 @@ def test_a_fault_is_followed_through_a_kill_and_a_dead_agent_until_it_clears():
         limits = first.gauge("link_loss_limit_ratio")
     with running() as second:
         assert "following 1 known" in second.until("started")["message"]
-        assert read_state(Path("state")).memory.limits[0][7] <= limits["7"] < 0.2
+        assert read_state(Path("state")).memory.ledger.loss_limits[7] <= limits["7"] < 0.2
         site.set()
         event = second.until("slow", "cleared")
         assert (event["event"], event["link"]) == ("cleared", 2)
