@@ -4,7 +4,7 @@ import numpy as np
 
 from frantic.controller import Plan, Probe, load_topology
 from frantic.controller.baseline.model import ARRAYS, Baseline, Noise, bare_ends
-from frantic.controller.narrowing.narrower import Narrower
+from frantic.controller.narrowing.narrower import Allowance, Cycle, Narrower
 from frantic.controller.network.walks import Walks
 from frantic.controller.plans.measurements import Measurements
 from frantic.controller.plans.options import NarrowingOptions
@@ -25,11 +25,14 @@ def quiet_baseline(topology, **changed):
 class Script:
     """A narrower that is told of packets which it did not ask for, as `decode` does."""
 
-    def __init__(self, topology, baseline=None, **options):
+    def __init__(self, topology, baseline=None, memory=None, **options):
+        """With a `memory`, it is a cycle of a watch."""
         self.topology = load_topology(topology) if isinstance(topology, str) else topology
         baseline = quiet_baseline(self.topology, **(baseline or {}))
         options = NarrowingOptions(monitors=("0",), **options)
-        self.narrower = Narrower(self.topology, baseline, options)
+        self.narrower = Narrower(
+            self.topology, baseline, options, memory and Cycle(memory, Allowance(0, 0))
+        )
         self._walks = Walks(self.topology, ["0"], 1000)
 
     def own(self, link, q_ms, p_ms=None, times=1):
@@ -56,6 +59,9 @@ class Script:
     def reasons(self):
         links = self.narrower.assess().links
         return [links.reason(link) for link in range(len(self.topology.links))]
+
+    def memory(self):
+        return self.narrower.assess().memory
 
     def diagnosis(self):
         return self.narrower.assess().diagnosis

@@ -60,7 +60,11 @@ def test_only_a_baseline_that_nothing_delays_is_sent_unpaced(delayed, baseline, 
         closing(MininetNetwork(topology, {0: Impairment(1.0)} if delayed else {})) as network,
         Agents(network.access) as agents,
     ):
-        next(agents.send(Batch(plan, repeats=2, baseline=baseline), lambda *_: None))
+        next(
+            agents.send(
+                Batch(plan, repeats=2, purpose="baseline" if baseline else "round"), lambda *_: None
+            )
+        )
     assert [spec.gap_s > 0 for spec in specs] == [paced]
 
 
@@ -321,7 +325,7 @@ def test_a_baseline_is_unbounded_only_where_packets_cannot_meet(
     schedule, bounds = Batch.schedule, set()
 
     def noted(batch, pace):
-        bounds.add((batch.baseline, pace.load_mbit))
+        bounds.add((batch.purpose == "baseline", pace.load_mbit))
         return schedule(batch, pace)
 
     monkeypatch.setattr(Batch, "schedule", noted)

@@ -6,6 +6,7 @@ import pytest
 from frantic.controller import Topology
 from frantic.controller.narrowing.narrower import Reason, Status
 from frantic.controller.narrowing.proof.assessment import RULES
+from frantic.controller.narrowing.proof.limits import lowest_cleared
 from support.evidence import LOST, Script
 
 GOOD = [0] * 20
@@ -103,3 +104,21 @@ def test_a_steady_delay_on_the_way_is_taken_off_and_weakens_nothing():
 )
 def test_only_an_older_plan_is_passed_on_less_than_the_quick_look(tolerated, reason):
     assert Script("line:2", tolerated=tolerated).own(0, [0] * 8).reasons() == [reason]
+
+
+@pytest.mark.parametrize(("late_ms", "reason"), [(2.2, Reason.CLEARED), (2.3, Reason.SUSPECT)])
+def test_on_a_noisy_walk_the_threshold_stays_clear_of_the_least_fault(late_ms, reason):
+    """That fault adds 4 ms, and the walk's deviation is 0.7 ms.
+
+    So it may come home 2.25 ms late.
+    """
+    script = Script("line:31", {"jitter_ms": dict.fromkeys(range(30), 0.11)})
+    assert script.own(29, [late_ms] * 200).reasons()[0] == reason
+
+
+def test_a_limit_is_not_stated_below_a_rung_that_was_not_cleared():
+    winnings = {0.5: [9, 9], 0.2: [0, 9], 0.1: [9, 9]}
+    lowest = lowest_cleared(
+        lambda rung: np.array([winnings[rung]] * 2), list(winnings), 5, np.zeros(2, bool)
+    )
+    assert lowest.tolist() == [0.5, 0.1]

@@ -173,3 +173,18 @@ def test_measurements_for_another_seed_are_refused():
     plan, other = make_plan(TATA, 5, seed=1), make_plan(TATA, 5, seed=2)
     with pytest.raises(InputError, match="another plan"):
         decode(plan, table(other, exact_delays(other, {1: 5.0})))
+
+
+@pytest.mark.parametrize("seed", [0, 4])
+def test_sets_that_all_fail_to_explain_the_rows_are_not_offered_as_candidates(seed):
+    _, _, diagnosis = trial(load_topology("grid:4x4"), 2, seed, congested=3, design="paper")
+    assert (diagnosis.status, diagnosis.candidates) == ("unexplained", ())
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_clear_signal_that_peeling_passed_over_is_not_taken_for_noise(seed):
+    plan = make_plan(load_topology("topozoo/Geant2012"), 2, seed=seed, design="paper")
+    busy_ms, quiet_ms = np.random.default_rng(0).normal(0, 0.1, (2, len(plan.probes)))
+    busy_ms += exact_delays(plan, {17: 0.12})
+    diagnosis = decode(plan, table(plan, busy_ms), table(plan, quiet_ms))
+    assert (diagnosis.status, diagnosis.peeling) == ("unexplained", ())
