@@ -7,17 +7,30 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from frantic.experiments.runs.opening import open_testbed
     from frantic.experiments.runs.runner import run
+    from frantic.experiments.runs.testbed import Testbed
     from frantic.experiments.scenarios.file import read_scenario
     from frantic.experiments.scenarios.scenario import Scenario
     from frantic.experiments.scoring.result import Result, read_result
     from frantic.experiments.sweeps.sweep import sweep
 
-__all__ = ["Result", "Scenario", "read_result", "read_scenario", "run", "sweep"]
+__all__ = [
+    "Result",
+    "Scenario",
+    "Testbed",
+    "open_testbed",
+    "read_result",
+    "read_scenario",
+    "run",
+    "sweep",
+]
 
 _HOMES = {
     "Result": "scoring.result",
     "Scenario": "scenarios.scenario",
+    "Testbed": "runs.testbed",
+    "open_testbed": "runs.opening",
     "read_result": "scoring.result",
     "read_scenario": "scenarios.file",
     "run": "runs.runner",

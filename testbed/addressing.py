@@ -4,10 +4,14 @@
 # accepted by whichever interface it is handed to.
 MAC = "02:00:00:00:00:01"
 
-# Nested routing headers add up to 32 KiB.
-MTU = 65000
+# Nested routing headers add up to 32 KiB, and this holds any probe.
+LARGEST_MTU = 65000
+# Ordinary programs get this, whatever the links must carry for probes.
+ETHERNET_MTU = 1500
 
-NODE_PREFIX = "fd01::/64"
+# The first 16 bits of every node's own address, and of every address of a background host.
+NODE_PREFIX = "fd01"
+HOST_PREFIX = "fd03"
 
 
 def node_name(node: int) -> str:
@@ -15,8 +19,8 @@ def node_name(node: int) -> str:
 
 
 def node_address(node: int) -> str:
-    """The loopback address that `ping` reaches in the shell."""
-    return f"fd01::{node + 1:x}"
+    """The loopback address at which ordinary programs reach a node."""
+    return f"{NODE_PREFIX}::{node + 1:x}"
 
 
 def arrival_address(arc: int) -> str:
@@ -28,3 +32,12 @@ def arrival_address(arc: int) -> str:
 def source_prefix(arc: int) -> str:
     """The network between an arc's first node (host 1) and the source of its traffic (host 2)."""
     return f"fd02:0:{arc >> 16:x}:{arc & 0xFFFF:x}::"
+
+
+def host_interface(node: int) -> str:
+    """The interface from which a node's background traffic is sent."""
+    return f"h{node}"
+
+
+def host_address(node: int) -> str:
+    return f"{HOST_PREFIX}::{node + 1:x}"

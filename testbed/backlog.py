@@ -13,7 +13,7 @@ from array import array
 
 from frantic.errors import RunError
 from frantic.testbed import netlink
-from frantic.testbed.conditions import STEP_S
+from frantic.testbed.arcs import STEP_S
 from frantic.testbed.engine import End
 
 # From <linux/rtnetlink.h> and <linux/pkt_sched.h>.

@@ -1,34 +1,40 @@
-"""What a network does to packets: the state of each arc, and the congestion that is the truth."""
+"""Conditions: what is done to a network. They are the truth that a diagnosis is scored against."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
 
+import numpy as np
+from scipy.special import ndtri
+
+from frantic.controller.faults import Kind, Way
+from frantic.testbed.arcs import ArcState, TrafficKind
+from frantic.testbed.effects import MOST_DEVIATIONS, Distribution, Series, pareto
+
 if TYPE_CHECKING:
-    from frantic.controller.faults import Kind, Way
     from frantic.controller.topology.model import Topology
 
+# Trouble that is not a link's own fault: a limit on the rate of packets, or a monitor's host.
+Trouble: TypeAlias = Literal["policed", "monitor"]
 # How a fault is staged. A steady delay and a queue both make a link slow.
-Staging: TypeAlias = Literal["delay", "queue", "down", "lossy"]
-TrafficKind: TypeAlias = Literal["tcp", "udp", "bursts"]
+Staging: TypeAlias = Literal["delay", "queue", "down", "lossy", Trouble]
 
-# A real queue's wait is sampled this often.
-STEP_S = 0.005
-_KM_PER_MS = 200.0  # Light in glass.
-_UNKNOWN_MS = 1.0
 # Loss that depends on size is stated for a packet that fills an Ethernet frame.
 _FULL_BYTES = 1500
+# The mean of a jittered delay is worked out from this many quantiles.
+_QUANTILES = (np.arange(2000) + 0.5) / 2000
+_DEVIATIONS = {
+    "uniform": 2 * _QUANTILES - 1,
+    "normal": ndtri(_QUANTILES),
+    "pareto": pareto(_QUANTILES),
+}
 
 
 class Impairment(NamedTuple):
-    """A crossing takes `delay_ms`, give or take `jitter_ms`, or is lost with chance `loss`.
+    """A condition's figures, as result.json has them. Zero turns each off.
 
-    It also pays for the packet's size at `rate_mbit`. It is lost if one of its bits is spoilt,
-    each with the chance `bit_errors`, or if it is larger than `mtu`. For the share `duty` of each
-    `period_s` there is a *spell*, which adds `spell_ms`, or with `spell_loss` drops all packets.
-    Zero turns each of these off.
+    The first six mean what an arc's do.
     """
 
     delay_ms: float = 0.0
@@ -37,48 +43,34 @@ class Impairment(NamedTuple):
     rate_mbit: float = 0.0
     bit_errors: float = 0.0
     mtu: float = 0.0
+    # For the share `duty` of each period there is a spell. It adds a delay, or drops all packets.
     duty: float = 0.0
     period_s: float = 0.0
     spell_ms: float = 0.0
     spell_loss: float = 0.0
-
-    def plus(self, other: Impairment) -> Impairment:
-        loss = 1 - (1 - self.loss) * (1 - other.loss)
-        rest = (theirs or ours for ours, theirs in zip(self[3:], other[3:], strict=True))
-        delay_ms, jitter_ms = self.delay_ms + other.delay_ms, self.jitter_ms + other.jitter_ms
-        return Impairment(delay_ms, jitter_ms, loss, *rest)
+    # The `loss` comes in bursts of this mean length, in which everything is lost.
+    burst_s: float = 0.0
+    # A policer passes so many packets a second, and so many at once.
+    police_pps: float = 0.0
+    police_packets: float = 0.0
+    # A monitor stalls for this long in each period.
+    stall_ms: float = 0.0
+    # A trace's mean delay, and the share of the time for which it drops packets.
+    trace_ms: float = 0.0
+    trace_loss: float = 0.0
 
     def survival(self, size_bytes: int) -> float:
         """The chance that a packet of this size crosses, outside a spell."""
-        if 0 < self.mtu < size_bytes:
-            return 0.0
-        return (1 - self.loss) * (1 - self.bit_errors) ** (8 * size_bytes)
-
-
-class Bottleneck(NamedTuple):
-    """A rate limit with a drop-tail buffer, and the `traffic` that loads it, if any.
-
-    A token bucket drops a packet that is larger than its burst, so that must hold any probe.
-    """
-
-    rate_mbit: float
-    buffer_bytes: int
-    burst_bytes: int
-    traffic: TrafficKind | None = None
-    flows: int = 1
-    congestion_control: str = "cubic"
-
-
-CLEAR = Impairment()
-Arcs: TypeAlias = Mapping[int, Impairment]
+        steady = ArcState(loss=self.loss, bit_errors=self.bit_errors, mtu=self.mtu)
+        return steady.survival(size_bytes)
 
 
 @dataclass(frozen=True)
 class Congestion:
-    """An impairment of a link (by index) or a node (by id). Only links have a `direction`.
+    """A fault of a link (by index) or of a node (by id). Only a link's has a `direction`.
 
-    A `queue` moves: it is built by `traffic`, and the impairment's delay is its mean. A link that
-    is down may be `rerouted`: routing then carries its packets around it.
+    A queue is built by `traffic`, and the impairment's delay is then its mean. A link that is down
+    may be `rerouted`: routing then carries its packets around it. A `trace` is a file's name.
     """
 
     item: int | str
@@ -87,28 +79,59 @@ class Congestion:
     kind: Staging = "delay"
     traffic: TrafficKind | None = None
     rerouted: bool = False
+    distribution: Distribution = "uniform"
+    trace: str | None = None
+    # It held for only some of the time that a diagnosis probed.
+    partial: bool = False
+    # The trace's samples.
+    samples: Series | None = field(default=None, compare=False, repr=False)
+    # Where in their period its spells start. Without this, the first starts at once.
+    phase: float | None = field(default=None, compare=False, repr=False)
 
     @property
     def round_trip_loss(self) -> float:
-        how, crossings = self.impairment, 2 if self.direction == "both" else 1
-        return 1 - how.survival(_FULL_BYTES) ** crossings * (1 - how.duty * how.spell_loss)
+        how = self.impairment
+        if self.kind in ("policed", "monitor"):
+            return how.loss
+        # A burst or a spell lasts through both crossings of a round trip.
+        crossings = 2 if self.direction == "both" and not how.burst_s else 1
+        in_service = (1 - how.duty * how.spell_loss) * (1 - how.trace_loss)
+        return 1 - how.survival(_FULL_BYTES) ** crossings * in_service
 
     @property
-    def symptom(self) -> Kind:
+    def symptom(self) -> Kind | Trouble:
         """What a diagnosis should call it."""
-        if self.impairment.loss == 1:
+        how = self.impairment
+        if self.kind in ("policed", "monitor"):
+            return "policed" if self.kind == "policed" else "monitor"
+        if how.loss == 1:
             return "down"
-        delays = self.kind == "queue" or self.delay_ms or not self.round_trip_loss
-        return "slow" if delays else "lossy"
+        delays = self.kind == "queue" or how.delay_ms or how.spell_ms or how.trace_ms
+        return "slow" if delays or not self.round_trip_loss else "lossy"
 
     @property
     def delay_ms(self) -> float:
         """The delay of a crossing, averaged over time and both directions, as in a diagnosis."""
         how = self.impairment
-        return (how.delay_ms + how.duty * how.spell_ms) / (1 if self.direction == "both" else 2)
+        one_way_ms = self._jittered_ms() + how.duty * how.spell_ms + how.trace_ms
+        return one_way_ms if self.direction == "both" else one_way_ms / 2
+
+    @property
+    def varies(self) -> bool:
+        """Is its mean delay known only from samples?"""
+        return bool(self.kind == "queue" or self.impairment.duty or self.trace or self.partial)
+
+    def _jittered_ms(self) -> float:
+        """The mean of the delay with its jitter. No packet is early, which can raise that."""
+        delay_ms = self.impairment.delay_ms
+        jitter_ms = self.impairment.jitter_ms
+        if self.distribution == "uniform" and jitter_ms <= delay_ms:
+            return delay_ms
+        deviations = _DEVIATIONS[self.distribution].clip(-MOST_DEVIATIONS, MOST_DEVIATIONS)
+        return round(float((delay_ms + jitter_ms * deviations).clip(0).mean()), 6)
 
     def arcs(self, topology: Topology) -> list[int]:
-        """A node delays what arrives at it, on each of its links."""
+        """Those that it acts on. A node acts on what arrives at it, on each of its links."""
         if isinstance(self.item, str):
             arriving = topology.ends[:, ::-1].ravel() == topology.index[self.item]
             return list(map(int, arriving.nonzero()[0]))
@@ -116,47 +139,11 @@ class Congestion:
         return [2 * self.item + offset for offset in offsets]
 
 
-def congested(
-    topology: Topology, healthy: Arcs, truth: Iterable[Congestion]
-) -> dict[int, Impairment]:
-    """The healthy arcs, with congestion on top. Queues are no impairment, and are left out."""
-    arcs = dict(healthy)
-    for congestion in truth:
-        for arc in congestion.arcs(topology) if congestion.kind != "queue" else ():
-            arcs[arc] = arcs.get(arc, CLEAR).plus(congestion.impairment)
-    return arcs
+@dataclass(frozen=True)
+class Load:
+    """Background traffic, which takes this `share` of the busiest link's rate. It is no fault."""
+
+    share: float
 
 
-def both_ways(links: Iterable[Impairment]) -> dict[int, Impairment]:
-    """Arcs from one impairment for each link."""
-    return {2 * i + way: link for i, link in enumerate(links) if link != CLEAR for way in (0, 1)}
-
-
-def propagation_ms(topology: Topology) -> list[float]:
-    """Each link's stated latency; else light's time over its length, or between its ends.
-
-    A link with none of these gets the median of the others, or 1 ms if there are none.
-    """
-    known = [_known_ms(topology, link) for link in range(len(topology.links))]
-    ranked = sorted(delay for delay in known if delay is not None)
-    typical = ranked[len(ranked) // 2] if ranked else _UNKNOWN_MS
-    return [typical if delay is None else delay for delay in known]
-
-
-def _known_ms(topology: Topology, link: int) -> float | None:
-    if link in topology.latencies_ms:
-        return topology.latencies_ms[link]
-    if link in topology.lengths_km:
-        return topology.lengths_km[link] / _KM_PER_MS
-    km = topology.great_circle_km(link) if topology.geographic else None
-    return None if km is None else km / _KM_PER_MS
-
-
-def as_stated(topology: Topology, arcs: Arcs) -> dict[int, Impairment]:
-    """These arcs, with the one-way delays, jitter and loss that the topology states."""
-    stated = dict(arcs)
-    for arc, (delay_ms, jitter_ms, loss, _, _) in topology.arc_properties.items():
-        usual = arcs.get(arc, CLEAR)
-        usual = usual if delay_ms is None else usual._replace(delay_ms=delay_ms)
-        stated[arc] = usual.plus(Impairment(0, jitter_ms or 0, loss or 0))
-    return stated
+Condition: TypeAlias = Congestion | Load

@@ -6,7 +6,6 @@ import heapq
 import itertools
 import math
 import os
-import random
 import select
 import statistics
 import threading
@@ -14,17 +13,14 @@ from collections.abc import Mapping
 from time import monotonic_ns
 
 from frantic.errors import RunError
-from frantic.testbed.conditions import Impairment
+from frantic.testbed.crossing import Crossing
+from frantic.testbed.frames import probe_tag
 from frantic.testbed.waiting import Waiter
 
 _LATE_NS = 1_000_000
 _DEBT_EXPIRES_NS = 20_000_000
-# A probe has a routing header, and ends in a number of its own and that number's complement.
-_NEXT_HEADER_AT, _ROUTING_HEADER = 20, b"\x2b"
-_TAG_BYTES, _ONES = 8, (1 << 64) - 1
 _CALIBRATION_FRAME = bytes(12) + b"\x86\xdd" + bytes(200)
 _CALIBRATION_REST_NS = 2_000_000
-_ETHERNET_BYTES = 14
 _MAX_FRAME = 1 << 16
 _MAX_DEBTS = 100_000
 
@@ -41,7 +37,7 @@ class DelayLine:
     def __init__(self, loop: int) -> None:
         self._poll = select.epoll()
         self._overhead_ns = self._calibrate(loop)
-        self._states: dict[int, Impairment] = {}
+        self._crossings: dict[int, Crossing] = {}
         self._queue: list[tuple[int, int, int, bytes]] = []
         self._arrivals = itertools.count()
         self._last_due: dict[int, int] = {}
@@ -50,10 +46,10 @@ class DelayLine:
         self._failure: BaseException | None = None
         threading.Thread(target=self._guarded, name="delay-line", daemon=True).start()
 
-    def set(self, taps: Mapping[int, Impairment]) -> None:
-        for fd, state in taps.items():
-            new = fd not in self._states
-            self._states[fd] = state
+    def set(self, taps: Mapping[int, Crossing]) -> None:
+        for fd, crossing in taps.items():
+            new = fd not in self._crossings
+            self._crossings[fd] = crossing
             if new:
                 self._poll.register(fd, select.EPOLLIN)
 
@@ -98,33 +94,27 @@ class DelayLine:
                 self._release(*heapq.heappop(queue))
 
     def _admit(self, fd: int, frame: bytes, now: int) -> None:
-        state, size = self._states[fd], len(frame) - _ETHERNET_BYTES
-        in_spell = state.duty and now / 1e9 % state.period_s < state.duty * state.period_s
-        if (in_spell and state.spell_loss) or random.random() >= state.survival(size):
+        crossing = self._crossings[fd]
+        link_ms = crossing.link_ms(frame, now / 1e9)
+        host_ms = crossing.host_ms(frame, now / 1e9 + link_ms / 1000)
+        if math.isnan(link_ms + host_ms):
             return
-        wait_ms = max(0.0, state.delay_ms + state.jitter_ms * random.uniform(-1, 1))
-        wait_ms += in_spell * state.spell_ms + (state.rate_mbit and size * 8e-3 / state.rate_mbit)
-        due = now + round(wait_ms * 1e6)
-        if tag := _probe_tag(frame):
+        due = now + round(link_ms * 1e6)
+        if tag := probe_tag(frame):
             debt_ns, left_at = self._debts.pop(tag, (0, 0))
             due -= self._overhead_ns + debt_ns * (now - left_at < _DEBT_EXPIRES_NS)
-        elif not state.jitter_ms:
+        elif not crossing.reorders:
             due = self._last_due[fd] = max(due, self._last_due.get(fd, 0))
+        # A host that stalls holds up only its own packets, so that comes after keeping the order.
+        due += round(host_ms * 1e6)
         heapq.heappush(self._queue, (due, next(self._arrivals), fd, frame))
 
     def _release(self, due: int, _arrival: int, fd: int, frame: bytes) -> None:
         now = monotonic_ns()
         os.write(fd, frame)
-        if tag := _probe_tag(frame):
+        if tag := probe_tag(frame):
             if len(self._debts) > _MAX_DEBTS:  # Each probe leaves its last one behind.
                 self._debts.clear()
             self._debts[tag] = now - due, now
             self._released += 1
             self._late += now - due > _LATE_NS
-
-
-def _probe_tag(frame: bytes) -> bytes | None:
-    if frame[_NEXT_HEADER_AT : _NEXT_HEADER_AT + 1] != _ROUTING_HEADER:
-        return None
-    tag, complement = frame[-2 * _TAG_BYTES : -_TAG_BYTES], frame[-_TAG_BYTES:]
-    return tag if int.from_bytes(tag) ^ int.from_bytes(complement) == _ONES else None

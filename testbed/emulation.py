@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
+import errno
 import resource
 import socket
-import sys
-import time
+import threading
 import timeit
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from frantic.errors import RunError
-from frantic.probes.child import python_module
 from frantic.testbed import addressing, netlink
+from frantic.testbed.arcs import Arcs, Bottleneck
+from frantic.testbed.background_source import Flow
 from frantic.testbed.bottlenecks import RunningBottleneck
-from frantic.testbed.conditions import Arcs, Bottleneck
+from frantic.testbed.capture import Capture
 from frantic.testbed.engine import End, Engine, EngineName
+from frantic.testbed.hosts import Hosts
+from frantic.testbed.keeper import START
 from frantic.testbed.mininet_nodes import new_mininet, router_namespaces
-from frantic.testbed.namespace import Namespace, tool
+from frantic.testbed.namespace import tool
 from frantic.testbed.netem import Netem, why_no_netem
 from frantic.testbed.tap import Tap
 
@@ -28,14 +31,18 @@ _FIRST_IFINDEX = 100
 # Whenever a link comes up, the kernel's linkwatch walks a list of all that are new and still down.
 # Making every link before bringing any up therefore takes quadratic time.
 _LINKS_AT_ONCE = 50
-# TCP's slow start is over by then.
-_SETTLE_S = 1.0
+# A netlink socket's buffer holds about a thousand.
+_ROUTES_AT_ONCE = 500
+# In the shell, a user may have taken a link down. The kernel then refuses routes over it.
+_LINK_IS_DOWN = (errno.ENETDOWN, errno.EHOSTUNREACH)
 
 
 class Emulation:
     """Nodes ``0 .. size - 1`` as `net`'s hosts ``n0, n1, ...``, joined by `links`."""
 
-    def __init__(self, size: int, links: Sequence[Sequence[int]], engine: EngineName) -> None:
+    def __init__(
+        self, size: int, links: Sequence[Sequence[int]], engine: EngineName, mtu: int
+    ) -> None:
         from mininet.topo import Topo
 
         # Each node and each delayed arc takes a descriptor. This limit is our process's own.
@@ -58,14 +65,22 @@ class Emulation:
 
         ordered = sorted(self.net.links, key=lambda link: link.intf1.params["number"])
         self.ports = [port for link in ordered for port in (link.intf1, link.intf2)]
-        self._ends = [End(port.node.namespace, port.name) for port in self.ports]
+        tails = [node for link in links for node in link]
+        self._ends = [
+            End(port.node.namespace, port.name, node)
+            for port, node in zip(self.ports, tails, strict=True)
+        ]
         self.engine = _start_engine(engine, self._ends)
-        self._impairments: Arcs = {}
         self._bottlenecks: dict[int, RunningBottleneck] = {}
-        self._routes: dict[Namespace, list[str]] = {}
         self._detours: set[tuple[int, int]] = set()
-        self._arcs = {port: arc for arc, port in enumerate(self.ports)}
-        self._wire()
+        self._hosts: Hosts | None = None
+        self._wire(mtu)
+
+    def facts(self) -> tuple[str, float, list[list[str]]]:
+        """The engine, about how long a hop takes, and for each node a command that enters it."""
+        enter = tool("nsenter")
+        entrances = [[enter, f"--net={node.namespace.path}"] for node in self.nodes]
+        return self.engine.name, self._hop_cost_s(), entrances
 
     def apply(
         self,
@@ -73,74 +88,65 @@ class Emulation:
         bottlenecks: Mapping[int, Bottleneck],
         detours: Sequence[Sequence[int]] = (),
     ) -> None:
-        """Give these arcs their impairments and bottlenecks, and clear all others.
+        """Give these arcs their states and bottlenecks, and clear all others.
 
-        A detour is an arc, and then the arcs by which routing is to carry its packets instead.
+        A detour is an arc, and then the arcs by which routing is to carry its probes instead.
         """
         self._route(detours)
-        for arc, running in list(self._bottlenecks.items()):
-            # A bottleneck may hang below the engine's qdisc, so it is rebuilt when that changes.
-            if (running.settings, self._impairments.get(arc)) != (
-                bottlenecks.get(arc),
-                arcs.get(arc),
-            ):
-                self._bottlenecks.pop(arc).close()
-        self.engine.apply(arcs)
-        self._impairments = dict(arcs)
-        new = sorted(bottlenecks.keys() - self._bottlenecks.keys())
-        for arc in new:
-            ends, parent = (self._ends[arc], self._ends[arc ^ 1]), self.engine.queue_parent(arc)
-            self._bottlenecks[arc] = RunningBottleneck(arc, *ends, parent, bottlenecks[arc])
-        for arc in new:
+        for arc in self._bottlenecks.keys() - bottlenecks.keys():
+            self._bottlenecks.pop(arc).close()
+        self.engine.apply(arcs, bottlenecks.keys())
+        for arc, settings in sorted(bottlenecks.items()):
+            if arc not in self._bottlenecks:
+                ends = self._ends[arc], self._ends[arc ^ 1]
+                self._bottlenecks[arc] = RunningBottleneck(arc, *ends, self.engine.queue_parent)
+            self._bottlenecks[arc].change(settings)
+
+    def await_queues(self, arcs: Iterable[int]) -> None:
+        """Return once the traffic on these arcs has built its queues."""
+        for arc in arcs:
             self._bottlenecks[arc].await_queue()
-        if any(bottlenecks[arc].traffic for arc in new):
-            time.sleep(_SETTLE_S)
 
-    def backlogs(self) -> dict[int, tuple[list[float], list[float]]]:
-        """For each loaded arc, the times of its samples, and the wait that each showed."""
-        samples = {}
-        for arc, running in self._bottlenecks.items():
-            running.check()
-            if running.backlog:
-                times_s = running.backlog.times_s.tolist()
-                samples[arc] = times_s, running.backlog.waits_ms[: len(times_s)].tolist()
-        return samples
+    def backlog(self, arc: int) -> tuple[list[float], list[float]]:
+        """The times at which a loaded arc's queue was sampled, and the wait that each showed."""
+        running = self._bottlenecks[arc]
+        running.check()
+        assert running.backlog
+        times_s = running.backlog.times_s.tolist()
+        return times_s, running.backlog.waits_ms[: len(times_s)].tolist()
 
-    def facts(self) -> dict[str, Any]:
-        """What an inventory is made from."""
-        agent = python_module(sys.executable, "frantic.probes.agent")
-        enter = tool("nsenter")
-        return {
-            "engine": self.engine.name,
-            "hop_cost_s": self._hop_cost_s(),
-            "agents": [[enter, f"--net={n.namespace.path}", "--", *agent] for n in self.nodes],
-        }
+    def set_routes(self, routes: Mapping[int, Mapping[int, int]]) -> None:
+        """For each of some destinations, the arc by which each of some nodes sends to it."""
+        requests: defaultdict[int, list[netlink.Request]] = defaultdict(list)
+        for destination, next_arcs in routes.items():
+            target = addressing.node_address(destination)
+            for node, arc in next_arcs.items():
+                via = addressing.arrival_address(arc)
+                source = addressing.node_address(node)
+                requests[node].append(netlink.set_route(target, via, _FIRST_IFINDEX + arc, source))
+        for node, own in requests.items():
+            for first in range(0, len(own), _ROUTES_AT_ONCE):
+                some = own[first : first + _ROUTES_AT_ONCE]
+                netlink.perform(self.nodes[node].namespace, some, excused=_LINK_IS_DOWN)
 
-    def add_routes(self) -> None:
-        """Shortest-path routes between the nodes. Probes need none, but `ping` does."""
-        for node in self.nodes:
-            ways = {port.link.far(port).node: port for port in node.intfList()}
-            for reached in (frontier := list(ways)):
-                for port in reached.intfList():
-                    if (beyond := port.link.far(port).node) not in ways:
-                        ways[beyond] = ways[reached]
-                        frontier.append(beyond)
-            ways.pop(node, None)
-            routes = {other.params["address"]: port for other, port in ways.items()}
-            for usual, _ in Counter(routes.values()).most_common(1):
-                routes = {to: port for to, port in routes.items() if port is not usual}
-                routes[addressing.NODE_PREFIX] = usual
-            source = node.params["address"]
-            via = {to: addressing.arrival_address(self._arcs[port]) for to, port in routes.items()}
-            self._routes[node.namespace] = [
-                f"route add {to} via {via[to]} src {source}" for to in via
-            ]
-            node.namespace.run("ip", self._routes[node.namespace])
+    def start_background(self, flows: Sequence[Flow]) -> None:
+        self._hosts = Hosts([node.namespace for node in self.nodes], flows)
 
-    def restore_routes(self, nodes: Iterable[Any]) -> None:
-        """The kernel forgets the routes over a link when it goes down."""
-        for node in nodes:
-            node.namespace.text("ip", self._routes.get(node.namespace, ()), "-force")
+    def send_background(self, share: float) -> None:
+        assert self._hosts
+        self._hosts.send(share)
+
+    def background_shortfall(self) -> float:
+        return self._hosts.shortfall() if self._hosts else 0.0
+
+    def late_share(self) -> float:
+        return self.engine.late_share()
+
+    def capture(self, nodes: Iterable[int], path: str) -> None:
+        self._capture = Capture([self.nodes[node].namespace for node in nodes], path)
+
+    def end_capture(self) -> int:
+        return self._capture.close()
 
     def _route(self, detours: Sequence[Sequence[int]]) -> None:
         wanted = {(arc, step) for arc, *steps in detours for step in steps}
@@ -161,16 +167,40 @@ class Emulation:
             times = timeit.repeat(lambda: (echo.send(b"x"), echo.recv(1)), number=20, repeat=10)
         return min(times) / 20
 
-    def _wire(self) -> None:
+    def _wire(self, mtu: int) -> None:
         for node in self.nodes:
             own = netlink.add_address(netlink.LOOPBACK, node.params["address"], 128)
             netlink.perform(node.namespace, [netlink.set_up(netlink.LOOPBACK), own])
-        devices = [netlink.Device(*end, _FIRST_IFINDEX + arc) for arc, end in enumerate(self._ends)]
+        devices = [
+            netlink.Device(end.namespace, end.interface, _FIRST_IFINDEX + arc)
+            for arc, end in enumerate(self._ends)
+        ]
         for first in range(0, len(devices), 2 * _LINKS_AT_ONCE):
             some = devices[first : first + 2 * _LINKS_AT_ONCE]
-            netlink.perform(some[0].namespace, list(map(netlink.add_veth, some[::2], some[1::2])))
+            pairs = zip(some[::2], some[1::2], strict=True)
+            netlink.perform(some[0].namespace, [netlink.add_veth(*pair, mtu) for pair in pairs])
             for arc, device in enumerate(some, first):
                 netlink.perform(device.namespace, _bring_up(arc, device.ifindex))
+
+
+class InProcess:
+    """A keeper for a program that is inside a sandbox already, as the shell is."""
+
+    emulation: Emulation
+
+    def __init__(self) -> None:
+        self.way_in: list[str] = []
+        self._lock = threading.Lock()
+
+    def ask(self, method: str, *arguments: Any) -> Any:
+        with self._lock:
+            if method != START:
+                return getattr(self.emulation, method)(*arguments)
+            self.emulation = Emulation(*arguments)
+            return None
+
+    def close(self) -> None:
+        """The emulation ends with its process."""
 
 
 def _bring_up(arc: int, ifindex: int) -> list[netlink.Request]:

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Literal, NamedTuple, TypeAlias
 
-from frantic.testbed.conditions import CLEAR, Arcs
+from frantic.testbed.arcs import CLEAR, Arcs
 from frantic.testbed.namespace import Namespace
 
 EngineName: TypeAlias = Literal["auto", "netem", "tap"]
@@ -18,27 +18,28 @@ class End(NamedTuple):
 
     namespace: Namespace
     interface: str
+    node: int
 
 
 class Engine(ABC):
     name: str
+    # Where tc puts a token bucket, on the interface where an arc starts.
+    queue_parent = "root"
 
     def __init__(self, ends: Sequence[End]) -> None:
         self._ends = ends
         self._current: Arcs = {}
 
-    def apply(self, arcs: Arcs) -> None:
-        """Give these arcs their impairments, and clear all others."""
+    def apply(self, arcs: Arcs, shaped: Collection[int] = ()) -> None:
+        """Give these arcs their states, and clear all others. No packet in flight is lost by that.
+
+        The `shaped` arcs have a token bucket, or are about to get one.
+        """
         wanted = {arc: state for arc, state in arcs.items() if state != CLEAR}
         both = wanted.keys() | self._current.keys()
-        self._change(
-            {a: wanted.get(a, CLEAR) for a in both if wanted.get(a) != self._current.get(a)}
-        )
+        changed = [arc for arc in both if wanted.get(arc) != self._current.get(arc)]
+        self._change({arc: wanted.get(arc, CLEAR) for arc in changed})
         self._current = wanted
-
-    def queue_parent(self, arc: int) -> str:
-        """Where a further qdisc goes on the interface where this arc starts."""
-        return "root"
 
     def late_share(self) -> float:
         """The share of packets that came out late since the last call. Raises if it died."""
@@ -51,6 +52,6 @@ class Engine(ABC):
 def by_node(arcs: Iterable[int], end: Callable[[int], End]) -> dict[Namespace, dict[int, str]]:
     nodes: defaultdict[Namespace, dict[int, str]] = defaultdict(dict)
     for arc in sorted(arcs):
-        namespace, interface = end(arc)
+        namespace, interface, _ = end(arc)
         nodes[namespace][arc] = interface
     return nodes

@@ -1,68 +1,65 @@
-"""The sandbox's first process. It keeps the emulation, and answers requests in JSON lines."""
+"""The sandbox's first process. It keeps the emulation, and calls its methods on request.
+
+Requests and replies are pickles, one to a line. Only our own parent process writes to this pipe.
+"""
 
 from __future__ import annotations
 
-import json
+import base64
 import logging
+import pickle
 import sys
 from logging.handlers import BufferingHandler
-from typing import Any
+from typing import Any, NamedTuple
 
 from frantic.errors import RunError
-from frantic.testbed.capture import Capture
-from frantic.testbed.conditions import Bottleneck, Impairment
-from frantic.testbed.emulation import Emulation
-from frantic.testbed.engine import EngineName
 from frantic.testbed.sandbox import die_with
 
+START = "start"
 
-class Keeper:
-    """Each public method is a request."""
 
-    def start(self, size: int, links: list[list[int]], engine: EngineName) -> dict[str, Any]:
-        self._emulation = Emulation(size, links, engine)
-        return self._emulation.facts()
+class Request(NamedTuple):
+    method: str
+    arguments: tuple[Any, ...]
+    verbose: bool
 
-    def apply(
-        self,
-        arcs: dict[str, list[float]],
-        bottlenecks: dict[str, list[Any]],
-        detours: list[list[int]],
-    ) -> None:
-        self._emulation.apply(
-            {int(arc): Impairment(*state) for arc, state in arcs.items()},
-            {int(arc): Bottleneck(*settings) for arc, settings in bottlenecks.items()},
-            detours,
-        )
 
-    def backlogs(self) -> dict[int, tuple[list[float], list[float]]]:
-        return self._emulation.backlogs()
+class Reply(NamedTuple):
+    result: Any
+    error: str | None
+    log: list[str]
 
-    def late_share(self) -> float:
-        return self._emulation.engine.late_share()
 
-    def capture(self, nodes: list[int], path: str) -> None:
-        self._capture = Capture([self._emulation.nodes[node].namespace for node in nodes], path)
+def encoded(message: Request | Reply) -> bytes:
+    # As a plain tuple, since this module goes by another name in the keeper itself.
+    return base64.b64encode(pickle.dumps(tuple(message))) + b"\n"
 
-    def end_capture(self) -> int:
-        return self._capture.close()
+
+def decoded(line: bytes) -> Any:
+    return pickle.loads(base64.b64decode(line))
 
 
 def main() -> None:
+    from frantic.testbed.emulation import InProcess  # Those outside need no Mininet.
+
     die_with(sys.stdin.fileno())
-    keeper, log, kept = Keeper(), logging.getLogger("frantic"), BufferingHandler(sys.maxsize)
-    log.addHandler(kept)  # Our standard error leads nowhere, so the log goes with each reply.
-    for line in sys.stdin:
-        request, arguments, verbose = json.loads(line)
-        log.setLevel(logging.DEBUG if verbose else logging.WARNING)
+    # Our standard error leads nowhere, so the log goes with each reply.
+    kept = BufferingHandler(sys.maxsize)
+    log = logging.getLogger("frantic")
+    log.addHandler(kept)
+    keeper = InProcess()
+    for line in sys.stdin.buffer:
+        request = Request(*decoded(line))
+        log.setLevel(logging.DEBUG if request.verbose else logging.WARNING)
+        result = error = None
         try:
-            reply = {"result": getattr(keeper, request)(**arguments)}
-        except (RunError, OSError) as error:
-            reply = {"error": str(error)}
-        print(
-            json.dumps({**reply, "log": [entry.getMessage() for entry in kept.buffer]}), flush=True
-        )
+            result = keeper.ask(request.method, *request.arguments)
+        except (RunError, OSError) as failure:
+            error = str(failure)
+        lines = [entry.getMessage() for entry in kept.buffer]
         kept.flush()
+        sys.stdout.buffer.write(encoded(Reply(result, error, lines)))
+        sys.stdout.buffer.flush()
 
 
 if __name__ == "__main__":

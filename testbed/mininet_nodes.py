@@ -9,6 +9,7 @@ from __future__ import annotations
 import os
 import re
 import subprocess
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -58,6 +59,9 @@ class Router(Host):  # type: ignore[misc]
 
     def __init__(self, name: str, namespace: Namespace | None = None, **params: Any) -> None:
         self.namespace = namespace or router_namespace()
+        # It is called when the node is about to send or receive ordinary packets, which need
+        # routes.
+        self.needs_routes: Callable[[], None] = lambda: None
         super().__init__(name, **params)
 
     def startShell(self, mnopts: str | None = None) -> None:
@@ -75,11 +79,13 @@ class Router(Host):  # type: ignore[misc]
         return super().cmd(*args, **kwargs)
 
     def _wake(self) -> None:
+        self.needs_routes()
         if not self.shell:
             super().startShell()
 
     def _popen(self, cmd: list[str], **params: Any) -> subprocess.Popen[Any]:
         """Stand in for mnexec, which Mininet's Python package lacks."""
+        self.needs_routes()
         if cmd[:2] == ["mnexec", "-da"]:
             cmd = [tool("setsid"), *cmd[3:]]
         elif cmd[0] == "mnexec":
@@ -96,9 +102,15 @@ class Port(Intf):  # type: ignore[misc]
         pass
 
     def IP(self) -> str:
+        self.node.needs_routes()
         return str(self.node.params["address"])
 
     updateIP = IP
+
+    def is_running(self) -> bool:
+        """Is it up, and so is the other end of its link?"""
+        ((state,),) = self.node.namespace.run("ip", [f"link show {self.name}"])
+        return {"UP", "LOWER_UP"} <= set(state["flags"])
 
     def ifconfig(self, *args: str) -> str:
         """Mininet's `link` and `ports` commands come through here; answer them with `ip`."""
@@ -111,9 +123,6 @@ class BatchLink(Link):  # type: ignore[misc]
     @classmethod
     def makeIntfPair(cls, *_args: Any, **_kwargs: Any) -> None:
         pass
-
-    def far(self, port: Port) -> Any:
-        return self.intf2 if port is self.intf1 else self.intf1
 
 
 def new_mininet(topo: Any) -> Any:

@@ -8,7 +8,7 @@ from __future__ import annotations
 import os
 import socket
 import struct
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import NamedTuple
 
 from frantic.errors import RunError
@@ -23,10 +23,15 @@ _QDISC = struct.Struct("=4xiI8x")  # tcmsg: index and handle.
 _LINK = struct.Struct("=4xiII")  # ifinfomsg: index, flags, and which flags change.
 _ADDRESS = struct.Struct("=BBBxi")  # ifaddrmsg: family, prefix length, flags, index.
 _NEIGHBOUR = struct.Struct("=B3xiH2x")  # ndmsg: family, index, state.
+_ROUTE = struct.Struct("=BB2xBBBB4x")  # rtmsg: family, prefix length, table, origin, scope, type.
+_RT_TABLE_MAIN, _RTPROT_STATIC, _RT_SCOPE_UNIVERSE, _RTN_UNICAST = 254, 4, 0, 1
+_RTA_DST, _RTA_OIF, _RTA_GATEWAY, _RTA_PREFSRC, _RTA_METRICS = 1, 4, 5, 7, 8
+_RTAX_MTU, _RTAX_HOPLIMIT, _MOST_HOPS = 2, 10, 255
+_RTM_NEWROUTE, _REPLACE = 24, 0x100 | 0x400
 _RTM_NEWLINK, _RTM_NEWADDR, _RTM_NEWNEIGH, _RTM_GETQDISC = 16, 20, 28, 38
 _REQUEST, _ACK, _ECHO, _CREATE = 0x01, 0x04, 0x08, 0x200 | 0x400
 _IFLA_ADDRESS, _IFLA_IFNAME, _IFLA_MTU, _IFLA_LINKINFO, _IFLA_NET_NS_FD = 1, 3, 4, 18, 28
-_IFLA_NUM_TX_QUEUES, _IFLA_NUM_RX_QUEUES = 31, 32
+_IFLA_NUM_TX_QUEUES, _IFLA_NUM_RX_QUEUES, _IFLA_GSO_MAX_SEGS = 31, 32, 40
 _IFLA_INFO_KIND, _IFLA_INFO_DATA, _VETH_INFO_PEER = 1, 2, 1
 _IFF_UP, _IFF_NOARP = 0x01, 0x80
 _IFA_LOCAL, _IFA_F_NODAD = 2, 0x02
@@ -50,11 +55,11 @@ class Device(NamedTuple):
     ifindex: int
 
 
-def add_veth(first: Device, second: Device) -> Request:
-    peer = _attribute(_IFLA_INFO_DATA, _attribute(_VETH_INFO_PEER, _new_device(second)))
+def add_veth(first: Device, second: Device, mtu: int) -> Request:
+    peer = _attribute(_IFLA_INFO_DATA, _attribute(_VETH_INFO_PEER, _new_device(second, mtu)))
     info = _attribute(_IFLA_LINKINFO, _attribute(_IFLA_INFO_KIND, b"veth") + peer)
     return Request(
-        f"join {first.name} to {second.name}", _RTM_NEWLINK, _CREATE, _new_device(first) + info
+        f"join {first.name} to {second.name}", _RTM_NEWLINK, _CREATE, _new_device(first, mtu) + info
     )
 
 
@@ -79,6 +84,18 @@ def add_neighbour(ifindex: int, address: str) -> Request:
     return Request(f"add the neighbour {address}", _RTM_NEWNEIGH, _CREATE, body)
 
 
+def set_route(destination: str, via: str, ifindex: int, source: str) -> Request:
+    """A route for ordinary programs, with an Ethernet's MTU and the highest hop limit."""
+    body = _ROUTE.pack(
+        socket.AF_INET6, 128, _RT_TABLE_MAIN, _RTPROT_STATIC, _RT_SCOPE_UNIVERSE, _RTN_UNICAST
+    )
+    for kind, address in ((_RTA_DST, destination), (_RTA_GATEWAY, via), (_RTA_PREFSRC, source)):
+        body += _attribute(kind, socket.inet_pton(socket.AF_INET6, address))
+    metrics = _number(_RTAX_MTU, addressing.ETHERNET_MTU) + _number(_RTAX_HOPLIMIT, _MOST_HOPS)
+    body += _number(_RTA_OIF, ifindex) + _attribute(_RTA_METRICS, metrics)
+    return Request(f"add a route to {destination}", _RTM_NEWROUTE, _REPLACE, body)
+
+
 def get_qdisc(ifindex: int, major: int) -> Request:
     return Request("describe a qdisc", _RTM_GETQDISC, _ECHO, _QDISC.pack(ifindex, major << 16))
 
@@ -95,20 +112,27 @@ def encode(request: Request, number: int = 0) -> bytes:
     return _HEADER.pack(size, request.kind, _REQUEST | request.flags, number, 0) + request.body
 
 
-def perform(namespace: Namespace, requests: Sequence[Request]) -> None:
-    """Make the requests in one go. The kernel answers those that fail, in order, and the last."""
+def perform(
+    namespace: Namespace, requests: Sequence[Request], excused: Container[int] = ()
+) -> None:
+    """Make the requests in one go. The kernel answers those that fail, in order, and the last.
+
+    A failure is passed over if its errno is `excused`.
+    """
     *others, last = requests
     asked = [*others, last._replace(flags=last.flags | _ACK)]
     with connect(namespace) as channel:
         channel.send(b"".join(encode(request, number) for number, request in enumerate(asked)))
         number, status = _ANSWER.unpack_from(channel.recv(4096))
-    if status:
+    if status and -status not in excused:
         raise RunError(f"the kernel refused to {asked[number].purpose}: {os.strerror(-status)}")
 
 
-def _new_device(device: Device) -> bytes:
+def _new_device(device: Device, mtu: int) -> bytes:
     numbers = {
-        _IFLA_MTU: addressing.MTU,
+        _IFLA_MTU: mtu,
+        # TCP would hand over 64 KB at a time, which loss and a token bucket would drop whole.
+        _IFLA_GSO_MAX_SEGS: 1,
         _IFLA_NET_NS_FD: device.namespace.fd,
         # By default the kernel sets up a queue for each core, though it uses only one.
         _IFLA_NUM_TX_QUEUES: 1,
@@ -119,9 +143,13 @@ def _new_device(device: Device) -> bytes:
             _LINK.pack(device.ifindex, 0, 0),
             _attribute(_IFLA_IFNAME, device.name.encode() + b"\0"),
             _attribute(_IFLA_ADDRESS, _MAC),
-            *(_attribute(kind, struct.pack("=I", number)) for kind, number in numbers.items()),
+            *(_number(kind, number) for kind, number in numbers.items()),
         ]
     )
+
+
+def _number(kind: int, number: int) -> bytes:
+    return _attribute(kind, struct.pack("=I", number))
 
 
 def _attribute(kind: int, payload: bytes) -> bytes:

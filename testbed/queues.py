@@ -9,7 +9,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from frantic.testbed.conditions import STEP_S, TrafficKind
+from frantic.testbed.arcs import STEP_S, TrafficKind
+from frantic.testbed.effects import Series
 
 Floats: TypeAlias = NDArray[np.floating[Any]]
 
@@ -41,6 +42,11 @@ class Trace:
     def mean_ms(self) -> float:
         known = self.waits_ms[~np.isnan(self.waits_ms)]
         return float(known.mean()) if len(known) else 0.0
+
+    def series(self, key: int) -> Series:
+        """The same waits, as an arc's effect."""
+        starts_s = self.step_s * np.arange(len(self.waits_ms))
+        return Series(key, starts_s, self.waits_ms, self.step_s * len(starts_s), self.start_s)
 
     def scaled(self, mean_ms: float, swing: float, rng: np.random.Generator) -> Trace:
         """From a random offset, with this mean, and this share of its own swing about it."""

@@ -3,26 +3,39 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from frantic.probes.carriers.sizes import Sizes
 from frantic.probes.carriers.srv6 import SRV6
-from frantic.testbed.conditions import CLEAR, Arcs, Impairment
-from frantic.testbed.queues import Floats, Trace
+from frantic.testbed.arcs import Arcs, ArcState
+from frantic.testbed.effects import (
+    MOST_DEVIATIONS,
+    Bucket,
+    HostTrouble,
+    Jitter,
+    Policer,
+    Series,
+    pareto,
+)
+from frantic.testbed.queues import Floats
 
 if TYPE_CHECKING:
     from scipy import sparse
 
 Ints: TypeAlias = NDArray[np.signedinteger[Any]]
+Bools: TypeAlias = NDArray[np.bool_]
 
 # Packets are followed about so many hops at a time, which keeps the arrays in the cache.
 _CHUNK_HOPS = 100_000
-_SPELL_STEPS = 1000
+# The fields of an arc's state that are plain numbers.
+_NUMBERS = ArcState._fields.index("effects")
 
 
 @dataclass(frozen=True)
@@ -49,6 +62,34 @@ class HopNoise:
     jittery_ms: float = 0.3
 
 
+class Window(NamedTuple):
+    """From one time to another, an arc has this state on top of its own."""
+
+    start_s: float
+    end_s: float
+    state: ArcState
+
+
+class Queueing(NamedTuple):
+    """From `start_s` on, each arc is `busy` with background so often, with such a mean wait."""
+
+    start_s: float
+    busy: Floats
+    mean_ms: Floats
+
+
+class _Crossings(NamedTuple):
+    """Some crossings of one arc, by different packets."""
+
+    packet: Ints
+    time_s: Floats
+    size_bytes: Ints
+    is_last: Bools  # Whether the packet's walk ends with this one.
+
+    def at(self, chosen: Ints | Bools) -> _Crossings:
+        return _Crossings._make(column[chosen] for column in self)
+
+
 class SimulatedNetwork:
     """A network of this many `arcs`."""
 
@@ -61,60 +102,75 @@ class SimulatedNetwork:
         hops: HopNoise | None = None,
         sizes: Sizes = SRV6,
     ) -> None:
-        self._noise, self._hops, self._sizes = noise, hops, sizes
-        self._rng, self._timed_rng = (np.random.default_rng([seed, stream]) for stream in (2, 4))
+        self._noise = noise
+        self._hops = hops
+        self._sizes = sizes
+        self._rng = np.random.default_rng([seed, 2])
+        self._timed_rng = np.random.default_rng([seed, 4])
         self._usual_waits_ms = self._timed_rng.exponential(hops.mean_ms if hops else 0, arcs)
-        rng = np.random.default_rng([seed, 6])
-        self._phases = rng.random(arcs // 2)
         if hops and hops.jittery:
+            rng = np.random.default_rng([seed, 6])
+            rng.random(arcs // 2)  # This stream's first draws are the phases of the links' spells.
             jittery = np.repeat(rng.random(arcs // 2) < hops.jittery, 2)
             self._usual_waits_ms[jittery] = rng.exponential(hops.jittery_ms, jittery.sum())
         self._waits_ms = self._usual_waits_ms
+        self._buckets: dict[Policer, Bucket] = {}
+        self._policed: list[tuple[float, int, Policer]] = []
         self.apply(healthy)
 
-    def apply(self, arcs: Arcs, queues: Mapping[int, Trace] | None = None) -> None:
-        """Give these arcs their impairments and queues, and clear all others."""
-        states = np.zeros((len(self._waits_ms), len(CLEAR)))
-        flat = np.fromiter(itertools.chain.from_iterable(arcs.values()), float)
-        states[np.fromiter(arcs, int, len(arcs))] = flat.reshape(-1, len(CLEAR))
-        columns = states.T.copy()
-        self._delay_ms, self._jitter_ms, loss, rate_mbit, bit_errors, mtu, duty = columns[:7]
-        self._survivals = 1 - loss
-        self._by_size = bool(columns[3:6].any())
-        self._ms_per_byte = 8e-3 / np.where(rate_mbit, rate_mbit, np.inf)
-        self._log_byte_survival, self._mtu = 8 * np.log1p(-bit_errors), np.where(mtu, mtu, np.inf)
-        self._queues = {arc: self._spells(arc, arcs[arc]) for arc in np.flatnonzero(duty).tolist()}
-        self._queues |= queues or {}
-        self._queued = np.isin(np.arange(len(states)), list(self._queues))
+    def apply(
+        self,
+        arcs: Arcs,
+        windows: Sequence[tuple[int, Window]] = (),
+        queueing: Sequence[Queueing] = (),
+    ) -> None:
+        """Give these arcs their states, and clear all others.
 
-    def _spells(self, arc: int, state: Impairment) -> Trace:
-        during = np.arange(_SPELL_STEPS) < round(state.duty * _SPELL_STEPS)
-        waits_ms = np.where(during, np.nan if state.spell_loss else state.spell_ms, 0.0)
-        return Trace(
-            waits_ms, state.period_s / _SPELL_STEPS, self._phases[arc // 2] * state.period_s
-        )
+        Some arcs also have `windows`. The `queueing` of background traffic is in order of time.
+        """
+        size = len(self._waits_ms)
+        numbers = np.zeros((size, _NUMBERS))
+        flat = itertools.chain.from_iterable(state[:_NUMBERS] for state in arcs.values())
+        numbers[list(arcs)] = np.fromiter(flat, float).reshape(-1, _NUMBERS)
+        self._delay_ms, self._jitter_ms, loss, rate_mbit, bit_errors, mtu = numbers.T.copy()
+        self._survivals = 1 - loss
+        self._by_size = bool(rate_mbit.any() or bit_errors.any() or mtu.any())
+        self._ms_per_byte = 8e-3 / np.where(rate_mbit, rate_mbit, np.inf)
+        self._log_byte_survival = 8 * np.log1p(-bit_errors)
+        self._mtu = np.where(mtu, mtu, np.inf)
+
+        self._windows: dict[int, list[Window]] = defaultdict(list)
+        for arc, state in arcs.items():
+            if state.effects:
+                always = Window(-math.inf, math.inf, ArcState(effects=state.effects))
+                self._windows[arc].append(always)
+        for arc, window in windows:
+            self._windows[arc].append(window)
+        self._is_timed = np.zeros(size, bool)
+        self._is_timed[list(self._windows)] = True
+        self._queueing = queueing
 
     def drift(self) -> None:
         """Let the load move away from what it was at the start."""
         sigma = self._hops.drift if self._hops else 0
-        self._waits_ms = self._usual_waits_ms * self._timed_rng.lognormal(
-            0, sigma, len(self._waits_ms)
-        )
+        factors = self._timed_rng.lognormal(0, sigma, len(self._waits_ms))
+        self._waits_ms = self._usual_waits_ms * factors
 
     @property
     def timeless(self) -> bool:
         """Is a packet's fate a matter of its crossings alone, so that `send` serves?"""
-        return not (self._queues or self._hops or self._by_size)
+        return not (self._windows or self._queueing or self._hops or self._by_size)
 
     def send(self, crossings: sparse.csr_array[Any], packets: int) -> Floats:
         """Delays in ms, probes by packets, NaN where lost. `crossings` is probes by arcs."""
-        rng, noise, delay_ms, jitter_ms = self._rng, self._noise, self._delay_ms, self._jitter_ms
+        rng = self._rng
+        noise = self._noise
         shape = crossings.shape[0], packets
 
-        steady = crossings @ np.where(jitter_ms > 0, 0, delay_ms)
+        steady = crossings @ np.where(self._jitter_ms > 0, 0, self._delay_ms)
         delays: Floats = steady[:, None] + rng.exponential(noise.mean_ms, shape)
         delays += noise.spike_ms * (rng.random(shape) < noise.spike_rate)
-        if len(shaky := np.flatnonzero(jitter_ms)):
+        if len(shaky := np.flatnonzero(self._jitter_ms)):
             passes = crossings[:, shaky].tocoo()
             probes = np.repeat(passes.row, passes.data)
             arcs = shaky[np.repeat(passes.col, passes.data)]
@@ -130,57 +186,148 @@ class SimulatedNetwork:
 
         `arcs` has the walks end to end, `hops` their lengths, and `probes` each packet's walk.
         """
-        firsts, step = np.cumsum(hops) - hops, max(1, _CHUNK_HOPS // int(hops.max()))
-        delays = []
-        for at in range(0, len(probes), step):
-            some = probes[at : at + step]
-            ends = np.cumsum(hops[some])
-            places = np.arange(ends[-1]) + np.repeat(firsts[some] - ends + hops[some], hops[some])
-            sizes = None
-            if self._by_size:
-                done = places - np.repeat(firsts[some], hops[some])
-                sizes = self._sizes.packet_bytes(np.repeat(hops[some], hops[some]), done)
-            delays.append(
-                self._follow(arcs[places], sizes, ends - hops[some], times_s[at : at + step])
-            )
-        return np.concatenate(delays).round(6)
+        first_hops = np.cumsum(hops) - hops
+        step = max(1, _CHUNK_HOPS // int(hops.max()))
+        delays_ms = np.zeros(len(probes))
+        for first in range(0, len(probes), step):
+            packets = np.arange(first, min(first + step, len(probes)))
+            lengths = hops[probes[packets]]
+            starts = np.cumsum(lengths) - lengths
+            done = np.arange(lengths.sum()) - np.repeat(starts, lengths)
+            crossed = arcs[np.repeat(first_hops[probes[packets]], lengths) + done]
+            walks = _Walks(packets, times_s[packets], lengths, starts, crossed, done)
+            delays_ms[packets] = self._follow(walks)
+        delays_ms[self._dropped_by_policers()] = np.nan
+        return delays_ms.round(6)
 
-    def _follow(self, arcs: Ints, sizes: Ints | None, starts: Ints, times_s: Floats) -> Floats:
-        rng, noise, count = self._timed_rng, self._noise, len(starts)
+    def _follow(self, walks: _Walks) -> Floats:
+        rng = self._timed_rng
+        noise = self._noise
+        arcs = walks.arcs
         steps_ms = self._jittered(arcs, rng) if self._jitter_ms.any() else self._delay_ms[arcs]
         if self._hops:
             steps_ms = steps_ms + self._waits_ms[arcs] * rng.standard_exponential(len(arcs))
+        if self._queueing:
+            steps_ms = steps_ms + self._background_ms(walks)
         survivals = self._survivals[arcs]
-        if sizes is not None:
+        if self._by_size:
+            sizes = self._sizes.packet_bytes(np.repeat(walks.hops, walks.hops), walks.done)
             steps_ms = steps_ms + self._ms_per_byte[arcs] * sizes
             survivals *= np.exp(self._log_byte_survival[arcs] * sizes) * (sizes <= self._mtu[arcs])
-        delays_ms: Floats = np.add.reduceat(steps_ms, starts)
-        delays_ms += self._queueing_ms(arcs, steps_ms, starts, times_s)
+        delays_ms: Floats = np.add.reduceat(steps_ms, walks.starts)
+        delays_ms += self._timed_ms(walks, steps_ms)
 
+        count = len(walks.packets)
         spikes_ms = noise.spike_ms * (rng.standard_exponential(count) if self._hops else 1)
         delays_ms += rng.exponential(noise.mean_ms, count)
         delays_ms += spikes_ms * (rng.random(count) < noise.spike_rate)
-        survival = np.multiply.reduceat(survivals, starts) * (1 - noise.loss_rate)
+        survival = np.multiply.reduceat(survivals, walks.starts) * (1 - noise.loss_rate)
         return np.where(rng.random(count) < survival, delays_ms, np.nan)
-
-    def _queueing_ms(self, arcs: Ints, steps_ms: Floats, starts: Ints, times_s: Floats) -> Floats:
-        """Each queue is read when the packet gets there, which its earlier waits put off."""
-        waited_ms = np.zeros(len(starts))
-        places = np.flatnonzero(self._queued[arcs])
-        if not len(places):
-            return waited_ms
-        packets = np.searchsorted(starts, places, "right") - 1
-        before_ms = np.cumsum(steps_ms) - steps_ms
-        arrivals_s = times_s[packets] + (before_ms[places] - before_ms[starts[packets]]) / 1000
-        turns = np.arange(len(places)) - np.searchsorted(packets, packets)
-        keys = turns * len(self._queued) + arcs[places]
-        order = np.argsort(keys, kind="stable")
-        for alike in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):
-            whose, queue = packets[alike], self._queues[arcs.item(places[alike[0]])]
-            waited_ms[whose] += queue.at(arrivals_s[alike] + np.fmax(waited_ms[whose], 0) / 1000)
-        return waited_ms
 
     def _jittered(self, arcs: Ints, rng: np.random.Generator) -> Floats:
         """As in netem: uniform on each crossing, but no packet leaves before it came."""
         jitters_ms = self._jitter_ms[arcs] * rng.uniform(-1, 1, len(arcs))
         return np.asarray(np.maximum(self._delay_ms[arcs] + jitters_ms, 0))
+
+    def _background_ms(self, walks: _Walks) -> Floats:
+        """Each crossing's wait behind background traffic, at the load when its packet left."""
+        rng = self._timed_rng
+        waits_ms = np.zeros(len(walks.arcs))
+        starts_s = [queueing.start_s for queueing in self._queueing]
+        period = np.repeat(np.searchsorted(starts_s, walks.sent_s, "right") - 1, walks.hops)
+        for place, (_, busy, mean_ms) in enumerate(self._queueing):
+            during = period == place
+            arcs = walks.arcs[during]
+            waits = rng.random(len(arcs)) < busy[arcs]
+            waits_ms[during] = waits * mean_ms[arcs] * rng.standard_exponential(len(arcs))
+        return waits_ms
+
+    # Arcs whose state depends on the time.
+
+    def _timed_ms(self, walks: _Walks, steps_ms: Floats) -> Floats:
+        """Each packet's waits on such arcs. Each is read when the packet gets there."""
+        waited_ms = np.zeros(len(walks.packets))
+        places = np.flatnonzero(self._is_timed[walks.arcs])
+        if not len(places):
+            return waited_ms
+        whose = np.searchsorted(walks.starts, places, "right") - 1
+        before_ms = np.cumsum(steps_ms) - steps_ms
+        under_way_ms = before_ms[places] - before_ms[walks.starts[whose]]
+        crossings = _Crossings(
+            walks.packets[whose],
+            walks.sent_s[whose] + under_way_ms / 1000,
+            self._sizes.packet_bytes(walks.hops[whose], walks.done[places]),
+            walks.done[places] == walks.hops[whose] - 1,
+        )
+        for arc, alike in self._in_turns(walks.arcs[places], whose):
+            alive = alike[~np.isnan(waited_ms[whose[alike]])]
+            some = crossings.at(alive)
+            some = some._replace(time_s=some.time_s + waited_ms[whose[alive]] / 1000)
+            for start_s, end_s, state in self._windows[arc]:
+                within = (start_s <= some.time_s) & (some.time_s < end_s)
+                waited_ms[whose[alive[within]]] += self._crossing_ms(state, some.at(within))
+        return waited_ms
+
+    def _in_turns(self, arcs: Ints, packets: Ints) -> Iterator[tuple[int, Ints]]:
+        """Group crossings by arc: every packet's first, then every packet's second, and so on.
+
+        A wait puts off all of a packet's later crossings, so those must be worked out after it.
+        """
+        turns = np.arange(len(packets)) - np.searchsorted(packets, packets)
+        keys = turns * len(self._is_timed) + arcs
+        order = np.argsort(keys, kind="stable")
+        for alike in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):
+            yield arcs.item(alike[0]), alike
+
+    def _crossing_ms(self, state: ArcState, crossings: _Crossings) -> Floats:
+        """The waits that a state adds to some crossings; NaN where it drops the packet."""
+        rng = self._timed_rng
+        count = len(crossings.packet)
+        waits_ms = np.full(count, state.delay_ms)
+        if state.jitter_ms:
+            waits_ms = (waits_ms + state.jitter_ms * rng.uniform(-1, 1, count)).clip(0)
+        if state.loss or state.bit_errors or state.mtu:
+            survivals = list(map(state.survival, crossings.size_bytes.tolist()))
+            waits_ms[rng.random(count) >= survivals] = np.nan
+        for effect in state.effects:
+            if isinstance(effect, Series):
+                waits_ms += effect.at(crossings.time_s)
+            elif isinstance(effect, Jitter):
+                waits_ms += _jittered_ms(effect, count, rng)
+            elif isinstance(effect, HostTrouble):
+                held_ms = effect.stall_left_ms(crossings.time_s).clip(0)
+                held_ms[rng.random(count) < effect.loss] = np.nan
+                waits_ms += np.where(crossings.is_last, held_ms, 0)
+            else:
+                arrivals = zip(crossings.time_s.tolist(), crossings.packet.tolist(), strict=True)
+                self._policed += [(time_s, packet, effect) for time_s, packet in arrivals]
+        return waits_ms
+
+    def _dropped_by_policers(self) -> list[int]:
+        """Packets compete for tokens, so their arrivals are taken one by one, in order of time."""
+        dropped: set[int] = set()
+        for time_s, packet, policer in sorted(self._policed, key=lambda arrival: arrival[0]):
+            if policer not in self._buckets:
+                self._buckets[policer] = Bucket(policer, time_s)
+            if packet not in dropped and not self._buckets[policer].admits(time_s):
+                dropped.add(packet)
+        self._policed.clear()
+        return list(dropped)
+
+
+class _Walks(NamedTuple):
+    """Some packets of a batch, and their crossings end to end."""
+
+    packets: Ints
+    sent_s: Floats
+    hops: Ints
+    starts: Ints  # Where each packet's crossings begin.
+    arcs: Ints  # For each crossing.
+    done: Ints  # For each crossing, how many its packet has made before.
+
+
+def _jittered_ms(jitter: Jitter, count: int, rng: np.random.Generator) -> Floats:
+    is_normal = jitter.distribution == "normal"
+    deviations = rng.standard_normal(count) if is_normal else pareto(1 - rng.random(count))
+    deviations = deviations.clip(-MOST_DEVIATIONS, MOST_DEVIATIONS)
+    return np.asarray((jitter.delay_ms + jitter.deviation_ms * deviations).clip(0))

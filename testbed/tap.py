@@ -5,13 +5,17 @@ from __future__ import annotations
 import fcntl
 import os
 import re
+import socket
 import struct
+from collections import defaultdict
 from collections.abc import Sequence
 
 from frantic.errors import RunError
 from frantic.testbed import addressing
-from frantic.testbed.conditions import CLEAR, Arcs
+from frantic.testbed.arcs import CLEAR, Arcs, ArcState
+from frantic.testbed.crossing import Crossing
 from frantic.testbed.delay_line import DelayLine
+from frantic.testbed.effects import Bucket, Policer
 from frantic.testbed.engine import End, Engine, by_node
 from frantic.testbed.namespace import Namespace
 
@@ -28,6 +32,10 @@ class Tap(Engine):
     def __init__(self, ends: Sequence[End]) -> None:
         super().__init__(ends)
         self._taps: dict[int, int] = {}
+        self._buckets: dict[Policer, Bucket] = {}
+        self._into: defaultdict[int, list[int]] = defaultdict(list)
+        for arc, end in enumerate(ends):
+            self._into[end.node].append(arc ^ 1)
         scratch = Namespace()
         loop = _open_tap(scratch, "loop")
         scratch.run("ip", ["link set loop up"])
@@ -47,7 +55,9 @@ class Tap(Engine):
             new = [arc for arc in interfaces if arc not in self._taps]
             for arc in new:
                 self._taps[arc] = _open_tap(namespace, f"tap{arc}")
-            settings = f"address {addressing.MAC} mtu {addressing.MTU} txqueuelen {_QUEUE_PACKETS}"
+            settings = (
+                f"address {addressing.MAC} mtu {addressing.LARGEST_MTU} txqueuelen {_QUEUE_PACKETS}"
+            )
             namespace.run("ip", [f"link set tap{arc} {settings} up" for arc in new])
             commands = []
             for arc, name in interfaces.items():
@@ -58,7 +68,18 @@ class Tap(Engine):
                 commands.append(f"filter show dev {name} ingress")
             wanted = [f"tap{arc}" for arc in interfaces if changes[arc] != CLEAR]
             check_steering(wanted, namespace.text("tc", commands))
-        self._line.set({self._taps[arc]: state for arc, state in changes.items()})
+        self._line.set(
+            {self._taps[arc]: self._crossing(arc, state) for arc, state in changes.items()}
+        )
+
+    def _crossing(self, arc: int, state: ArcState) -> Crossing:
+        node = self._ends[arc ^ 1].node
+        addresses = {
+            addressing.node_address(node),
+            *map(addressing.arrival_address, self._into[node]),
+        }
+        packed = {socket.inet_pton(socket.AF_INET6, address) for address in addresses}
+        return Crossing(state, packed, self._buckets)
 
 
 def check_steering(taps: list[str], shown: str) -> None:
@@ -74,7 +95,7 @@ def check_steering(taps: list[str], shown: str) -> None:
 def _steer(interface: str, tap: str) -> list[str]:
     return [
         f"qdisc add dev {interface} ingress",
-        f"filter add dev {interface} ingress protocol ipv6 u32 match u32 0 0 "
+        f"filter add dev {interface} ingress protocol all u32 match u32 0 0 "
         f"action mirred egress redirect dev {tap}",
     ]
 

@@ -4,8 +4,6 @@ import doctest
 import importlib
 import json
 import shutil
-import subprocess
-import sys
 import zipfile
 from pathlib import Path
 
@@ -20,9 +18,8 @@ from frantic.experiments.runs.folder import RunFolder
 from support.cli import frantic, frantic_json
 from support.sites import VirtualSite
 from support.watches import WATCH
+from support.wheel import LAYERS, ROOT, built_wheel
 
-ROOT = Path(__file__).parents[1]
-LAYERS = ("controller", "experiments", "probes", "testbed")
 SOURCES = [path.relative_to(ROOT) for layer in LAYERS for path in (ROOT / layer).rglob("*.py")]
 
 
@@ -33,13 +30,7 @@ def test_the_examples_in_docstrings_hold(path):
 
 
 def test_the_wheel_holds_every_source_file_and_template():
-    for layer in LAYERS:
-        shutil.copytree(ROOT / layer, layer)
-    for name in ("pyproject.toml", "README.md", "errors.py"):
-        shutil.copy(ROOT / name, name)
-    build = "from setuptools import build_meta; build_meta.build_wheel('dist')"
-    subprocess.run([sys.executable, "-c", build], check=True, capture_output=True)
-    packed = zipfile.ZipFile(next(Path("dist").glob("*.whl"))).namelist()
+    packed = zipfile.ZipFile(built_wheel()).namelist()
     wanted = [
         *SOURCES,
         "errors.py",

@@ -49,6 +49,8 @@ NAMES = {
         "run": "scenario out topology overwrite pcap stages method",
         "Result": "scenario diagnosis truth cost engine warnings seconds versions",
         "read_result": "path",
+        "open_testbed": "source backend seed settings",
+        "Testbed": "",
         "sweep": "source out scheduler jobs retry_failed stages method",
     },
 }
@@ -63,11 +65,11 @@ FLAGS = {
     + NARROWING
     + "--backend --congested --jitter --loss --one-way "
     "--no-one-way --packets --follow-up --no-follow-up --pcap --traffic --queue --down --lossy "
-    "--method",
+    "--method --duration --interval --background",
     "plan": PLANNING + WALKS,
     "decode": "--baseline --resolution --json",
     "topology": "-k --list --search --custom --topo --format --json",
-    "shell": PLANNING + CONDITIONS,
+    "shell": PLANNING + CONDITIONS + "--background",
     "doctor": "--json",
     "sweep": "--out --scheduler --jobs --retry-failed --json",
     "report": "",

@@ -56,6 +56,19 @@ class Effort:
             *busiest(timed, sizes),
         )
 
+    def then(self, later: Effort) -> Effort:
+        """This effort and a later one together. Any rest between them is not counted."""
+        busier = max(self, later, key=lambda effort: effort.peak_mbit)
+        return Effort(
+            self.packets + later.packets,
+            self.hops + later.hops,
+            self.bytes + later.bytes,
+            self.rounds + later.rounds,
+            round(self.seconds + later.seconds, 3),
+            busier.busiest_link,
+            busier.peak_mbit,
+        )
+
 
 @dataclass(frozen=True)
 class Cost:
@@ -72,6 +85,18 @@ class Cost:
     follow_up_rounds: int
     effort: Effort = field(default_factory=Effort)
     baseline: Effort = field(default_factory=Effort)
+
+    def then(self, later: Cost) -> Cost:
+        return Cost(
+            self.probes + later.probes,
+            self.packets + later.packets,
+            self.hops + later.hops,
+            max(self.longest_walk, later.longest_walk),
+            self.follow_up_probes + later.follow_up_probes,
+            self.follow_up_rounds + later.follow_up_rounds,
+            self.effort.then(later.effort),
+            self.baseline.then(later.baseline),
+        )
 
     def flat(self) -> dict[str, float]:
         """As columns of a table."""

@@ -16,7 +16,7 @@ from frantic.controller.baseline.learning import Scope, learn_baseline
 from frantic.controller.baseline.model import SPACING_S, Baseline, bare_ends
 from frantic.controller.diagnosis import Diagnosis
 from frantic.controller.narrowing.narrower import Narrower, Verdict
-from frantic.controller.network.prober import Prober, Stages, Update, silent
+from frantic.controller.network.prober import Listener, Prober, Stages, Update, deaf, silent
 from frantic.controller.network.record import Record
 from frantic.controller.network.walks import Walks
 from frantic.controller.plans.batch import Batch, Train
@@ -52,6 +52,7 @@ class Network:
         blank: Baseline | None = None,
         record: Record | None = None,
         stages: Stages = silent,
+        listener: Listener = deaf,
     ) -> None:
         self.topology = topology
         self.monitors = options.monitors
@@ -62,6 +63,7 @@ class Network:
         self._prober = prober
         self._record = record
         self._stages = stages
+        self._listener = listener
         self._batches = 0
 
     def __repr__(self) -> str:
@@ -99,7 +101,10 @@ class Network:
             self.monitors, self.max_hops, options.resolution_ms, options.directions, tuple(avoid)
         )
         with self._stages("Measuring each link's baseline") as update:
-            return learn_baseline(self.topology, scope, partial(self.delays, update=update), known)
+            send = partial(self.delays, update=update)
+            baseline = learn_baseline(self.topology, scope, send, known)
+        self._listener("baseline taken", None)
+        return baseline
 
     def diagnose(self, baseline: Baseline, **settings: Any) -> Diagnosis:
         """Find what is slow, lossy or down, by narrowing.
@@ -109,7 +114,10 @@ class Network:
         """
         options = self.options.changed(settings)
         narrower = Narrower(self.topology, baseline.matched(self.blank.ends), options)
-        return self.narrow(narrower).diagnosis
+        self._listener("diagnosing", None)
+        diagnosis = self.narrow(narrower).diagnosis
+        self._listener("diagnosed", diagnosis)
+        return diagnosis
 
     # The rest is for frantic's own methods, and is no part of the public API.
 

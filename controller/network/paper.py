@@ -11,8 +11,8 @@ from frantic.controller.network.network import Network
 from frantic.controller.one_round.round import OneRound
 from frantic.controller.plans.measurements import Measurements
 from frantic.controller.plans.options import ETHERNET_HOPS
-from frantic.controller.plans.plan import Plan
 from frantic.controller.topology.coverage import farthest_round_trip
+from frantic.controller.topology.model import Topology
 
 # Room for detours and bounces, when narrowing takes over on a network too wide for small probes.
 _SPARE_HOPS = 40
@@ -20,9 +20,9 @@ _SPARE_HOPS = 40
 log = logging.getLogger(__name__)
 
 
-def narrowing_hops(plan: Plan, cap: int) -> int:
-    """The hop cap for narrowing that follows this plan. Its probes should stay small."""
-    wide = farthest_round_trip(plan.topology, plan.monitors) + _SPARE_HOPS
+def narrowing_hops(topology: Topology, monitors: tuple[str, ...], cap: int) -> int:
+    """A hop cap for narrowing, of at most `cap`. Its probes stay as small as the network allows."""
+    wide = farthest_round_trip(topology, monitors) + _SPARE_HOPS
     return min(cap, max(ETHERNET_HOPS, wide))
 
 

@@ -6,6 +6,8 @@ from numbers import Real
 
 _MS_PER_UNIT = {"ns": 1e-6, "us": 1e-3, "µs": 1e-3, "μs": 1e-3, "ms": 1.0, "s": 1e3, "": 1.0}
 _DURATION = re.compile(r"([-+0-9.,eE]+)\s*(ns|us|µs|μs|ms|s|)(?:ecs?)?")
+_SPAN = re.compile(r"([-+0-9.,e]+)\s*(m|mins?|minutes?|h|hours?|seconds?)")
+_S_PER_UNIT = {"s": 1, "m": 60, "h": 3600}
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
 
 
@@ -25,6 +27,16 @@ def duration_ms(value: object) -> float | None:
     match = _DURATION.fullmatch(str(value).strip().lower())
     amount = number(match[1]) if match else None
     return None if match is None or amount is None else amount * _MS_PER_UNIT[match[2]]
+
+
+def span_s(value: object) -> float | None:
+    """A time that has its unit, from ``"250 ms"`` to ``"5 min"`` and ``"2 h"``; or None."""
+    match = _SPAN.fullmatch(str(value).strip().lower())
+    if match and (amount := number(match[1])) is not None:
+        return amount * _S_PER_UNIT[match[2][0]]
+    if number(value) is not None or (ms := duration_ms(value)) is None:
+        return None
+    return ms / 1000
 
 
 def rate_mbit(value: object) -> float | None:

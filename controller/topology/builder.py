@@ -41,6 +41,7 @@ class TopologyBuilder:
         self._latencies_ms: dict[int, float] = {}
         self._arcs: dict[int, ArcProperties] = {}
         self._unpaired: dict[tuple[str, str], list[int]] = {}
+        self._demands: dict[tuple[str, str], float] = {}
         self._notes: dict[str, None] = {}
         self._loops = self._merged = 0
 
@@ -98,6 +99,21 @@ class TopologyBuilder:
         self._links.append((first, second))
         if len(self._links) > MAX_LINKS or len(self.nodes) > MAX_NODES:
             self._refuse()
+
+    def add_demand(self, source: object, target: object, amount: object) -> None:
+        """Call this after the nodes are added. Only background traffic needs demands."""
+        pair = str(source), str(target)
+        value = number(amount)
+        if value is None or value < 0 or not self.nodes.keys() >= set(pair):
+            self.note("demands that name no two nodes and an amount are dropped")
+        else:
+            self._demands[pair] = self._demands.get(pair, 0.0) + value
+
+    def add_demands(self, table: object) -> None:
+        """As topohub has them: for each source, the amount for each target."""
+        for source, row in table.items() if isinstance(table, dict) else ():
+            for target, amount in row.items() if isinstance(row, dict) else ():
+                self.add_demand(source, target, amount)
 
     def add_lan(self, name: str, members: Sequence[str]) -> None:
         """A broadcast domain. With two members it is a link, and with more, a node of its own."""
@@ -161,6 +177,7 @@ class TopologyBuilder:
             lengths_km=self._lengths_km,
             latencies_ms=self._latencies_ms,
             arc_properties=self._arcs,
+            demands=self._demands,
             notes=(*(f"{what}: {count}" for what, count in counts.items() if count), *self._notes),
         )
         return checked(topology)
@@ -198,6 +215,7 @@ def as_topology(graph: Topology | nx.Graph[Any]) -> Topology:
         builder.add_node(str(node), attributes)
     for first, second, attributes in graph.edges(data=True):
         builder.add_link(str(first), str(second), attributes)
+    builder.add_demands(graph.graph.get("demands"))
     return builder.finish(str(graph.name) or "network")
 
 

@@ -43,7 +43,8 @@ class Topology:
     Link ``i`` has two *arcs*: ``2i`` runs from its first end to its second, and ``2i + 1`` back.
     `positions` are (longitude, latitude) where `geographic` is set, and drawing hints otherwise.
     `notes` say what was dropped or merged when the topology was read. `arc_properties` has
-    the arcs of which more is known than a latency that is the same both ways.
+    the arcs of which more is known than a latency that is the same both ways. `demands` has how
+    much traffic one node sends to another, in any one unit.
     """
 
     nodes: tuple[str, ...]
@@ -56,6 +57,7 @@ class Topology:
     latencies_ms: Mapping[int, float] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     arc_properties: Mapping[int, ArcProperties] = field(default_factory=dict)
+    demands: Mapping[tuple[str, str], float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if len(self.index) != len(self.nodes):

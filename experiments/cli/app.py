@@ -59,6 +59,9 @@ def run(
         Path | None, Option(metavar="DIR", help="[default: a new folder in runs/]")
     ] = None,
     backend: o.Backend = None,
+    duration: o.TimelineDuration = None,
+    interval: o.TimelineInterval = None,
+    background: o.Background = None,
     congested: o.Congested = None,
     traffic: o.Traffic = None,
     queue: o.Queue = None,
@@ -379,6 +382,7 @@ def shell(
     min_duty: o.MinDuty = None,
     propagation: o.Propagation = None,
     link_properties: o.LinkProperties = None,
+    background: o.Background = None,
     delay_engine: o.DelayEngine = None,
     topology_format: o.Format = None,
     custom: o.Custom = None,

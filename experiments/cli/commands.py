@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,6 @@ from typing import Any
 from frantic import controller
 from frantic.controller import InputError, Topology
 from frantic.controller.plans.options import PlanOptions
-from frantic.controller.text.files import read_text, reading
 from frantic.controller.topology.coverage import left_out
 from frantic.controller.topology.generators import GENERATORS
 from frantic.controller.topology.model import suggest
@@ -19,7 +17,7 @@ from frantic.experiments.cli import terminal, topology_facts
 from frantic.experiments.cli.progress import shown
 from frantic.experiments.cli.terminal import print_json, remark
 from frantic.experiments.runs.methods import plan_for
-from frantic.experiments.scenarios.file import read_scenario
+from frantic.experiments.scenarios.file import is_scenario, read_scenario
 from frantic.experiments.scenarios.flags import spelt
 from frantic.experiments.scenarios.scenario import Scenario
 from frantic.experiments.scenarios.unused import unused_settings
@@ -37,7 +35,7 @@ def choose(
     optional: bool = False,
 ) -> tuple[Scenario, Topology]:
     """The scenario and topology that a command's arguments come to. Flags win over a file."""
-    from_file = source is not None and _is_scenario(source)
+    from_file = source is not None and is_scenario(source)
     scenario = read_scenario(source) if source and from_file else Scenario()
     if source is not None and not from_file:
         changes = {**changes, "topology": source}
@@ -53,14 +51,6 @@ def choose(
 
         return scenario, load_custom(custom or [], topo)
     return scenario, controller.load_topology(scenario.topology, scenario.topology_format)
-
-
-def _is_scenario(source: str) -> bool:
-    """An inventory is TOML too, and serves as a topology."""
-    if not source.lower().endswith(".toml"):
-        return False
-    with reading(source):
-        return not re.search(r"^[ \t]*\[\[link\]\]", read_text(source).content, re.MULTILINE)
 
 
 def warn_of_flags(flags: Mapping[str, Any], because: str, *names: str) -> None:
@@ -155,6 +145,8 @@ def decode(
         from frantic.experiments.runs import folder
 
         if ran := folder.RunFolder(path).scenario():
+            if ran.duration:
+                raise InputError(f"{path} holds a timeline, which keeps no packets to decode")
             changes.setdefault("measurement.resolution", ran.measurement.resolution)
             if ran.rival:
                 remark(f"This is frantic's own judgement of the packets of {ran.rival.method}.")

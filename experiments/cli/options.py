@@ -80,6 +80,16 @@ Decompose = Annotated[bool | None, Option(help="Plan far-apart parts on their ow
 Backend = Annotated[
     Literal["mininet", "sim"] | None, Option(help="sim sends no packets. [default: mininet]")
 ]
+TimelineDuration = Annotated[
+    str | None, Option(metavar="TIME", help="Follow the network with a watch for this long.")
+]
+TimelineInterval = Annotated[
+    str | None,
+    Option(metavar="TIME", help="From one cycle of that watch to the next. [default: 5s]"),
+]
+Background = Annotated[
+    str | None, Option(metavar="PERCENT", help="Users' traffic, as the load of the busiest link.")
+]
 Congested = Annotated[int | None, Option(metavar="N", help="Congest this many items. [default: K]")]
 Propagation = Annotated[bool | None, Option(help="Give each link the delay of its length.")]
 DelayEngine = Annotated[
@@ -106,7 +116,7 @@ Traffic = Annotated[
 ]
 Queue = Annotated[
     list[str] | None,
-    Option(metavar="FILE", help="A recorded queue for the simulator to play; repeatable."),
+    Option(metavar="FILE", help="A recorded queue to play, in place of traffic; repeatable."),
 ]
 Down = Annotated[int | None, Option(metavar="N", help="Also cut this many links.")]
 Lossy = Annotated[

@@ -17,16 +17,18 @@ from frantic.controller.topology.readers import node_link
 from frantic.errors import InputError, RunError
 from frantic.experiments.cli.verbose import log_is_shown, show_log
 from frantic.experiments.runs.methods import examination_for
+from frantic.experiments.runs.testbed import Testbed, check_backend
 from frantic.experiments.scenarios.scenario import Scenario
 from frantic.probes.child import python_module
 from frantic.testbed import sandbox
-from frantic.testbed.mininet_backend import check_size
 
 
 def open_shell(scenario: Scenario, topology: Topology) -> int:
     """Hand the terminal to the shell until the user leaves. Returns its exit status."""
-    check_size(topology)
-    check_carriable(examination_for(scenario, topology).longest_walk)
+    check_backend(scenario, topology)
+    examination = examination_for(scenario, topology)
+    check_carriable(examination.longest_walk)
+    Testbed(scenario.driven(), topology, examination.options)  # It refuses bad conditions.
     sandbox.check_sandbox()
     theirs, ours = os.pipe()
     command = sandbox.sandboxed([*python_module(sys.executable, __name__), str(theirs)])
@@ -36,7 +38,12 @@ def open_shell(scenario: Scenario, topology: Topology) -> int:
         inside = subprocess.Popen(command, pass_fds=[theirs])
         os.close(theirs)
         way_in, verbose = sandbox.joining(inside.pid, []), log_is_shown()
-        request = scenario.settings(), node_link.to_json(topology), way_in, verbose
+        request = (
+            scenario.model_dump(mode="json", exclude_none=True, exclude_unset=True),
+            node_link.to_json(topology),
+            way_in,
+            verbose,
+        )
         print(json.dumps(request), file=pipe, flush=True)
         return inside.wait()
 

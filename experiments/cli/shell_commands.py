@@ -4,39 +4,38 @@ from __future__ import annotations
 
 import re
 import shlex
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+import subprocess
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, get_args
 
-from frantic.controller.network.agents import Agents
-from frantic.controller.network.network import Network
 from frantic.controller.operations.inventory import write_inventory
 from frantic.controller.text.units import duration_ms
 from frantic.controller.topology.coverage import left_out, reachable
 from frantic.controller.topology.model import Topology
 from frantic.errors import InputError, RunError
-from frantic.experiments.cli import terminal
+from frantic.experiments.cli import shell_iperf, terminal
 from frantic.experiments.cli.progress import shown
-from frantic.experiments.runs.backends import carried_examination, paced
+from frantic.experiments.report.conditions import in_words
+from frantic.experiments.runs.fidelity import carried_examination
+from frantic.experiments.runs.methods import Examination
+from frantic.experiments.runs.testbed import Injection, Testbed
+from frantic.experiments.scenarios.resolving import find_link
 from frantic.experiments.scenarios.scenario import Scenario
-from frantic.experiments.scenarios.truth import bottlenecks, healthy_arcs, resolve
-from frantic.probes.carriers.srv6 import SRV6
 from frantic.testbed import addressing
-from frantic.testbed.conditions import Congestion, TrafficKind, congested
-from frantic.testbed.emulation import Emulation
-from frantic.testbed.mininet_backend import make_access
+from frantic.testbed.arcs import TrafficKind
+from frantic.testbed.emulation import InProcess
 from frantic.testbed.mininet_import import import_mininet
 
 import_mininet()
 
 from mininet.cli import CLI  # noqa: E402
 
-_ROUTED_NODES = 1000
 # Only an agent command that joins a sandbox has this.
 _LAB_MARK = "/ns/pid_for_children"
-_OWN_COMMANDS = ("congest", "traffic", "cut", "lose", "clear", "inventory")
+_OWN_COMMANDS = ("congest", "traffic", "cut", "lose", "inject", "clear", "inventory")
 _WELCOME = """\
 Nodes are n0, n1, ...; `names` lists them, and `help` the commands. Try:
   congest {example} 12ms
@@ -46,14 +45,13 @@ Nodes are n0, n1, ...; `names` lists them, and `help` the commands. Try:
 
 def start_cli(scenario: Scenario, topology: Topology, way_in: list[str]) -> None:
     """`way_in` starts a command that runs the rest of itself in this sandbox, from outside."""
-    with shown("Starting Mininet"):
-        size, engine = len(topology.nodes), scenario.conditions.delay_engine
-        emulation = Emulation(size, topology.ends.tolist(), engine)
-        if size <= _ROUTED_NODES:
-            emulation.add_routes()
+    examination = carried_examination(scenario, topology, shown)
+    bed = Testbed(scenario.driven(), topology, replace(examination.options, directions=True))
+    keeper = InProcess()
     with suppress(ImportError):
         import readline  # noqa: F401 (gives the prompt its line editing)
-    Shell(emulation, scenario, topology, way_in)
+    with bed.running(examination.longest_walk, shown, lambda: keeper):
+        Shell(bed, examination, keeper, way_in)
 
 
 class Shell(CLI):  # type: ignore[misc]
@@ -61,79 +59,163 @@ class Shell(CLI):  # type: ignore[misc]
     readlineInited = True  # Mininet would keep a history file in the home folder.
 
     def __init__(
-        self, emulation: Emulation, scenario: Scenario, topology: Topology, way_in: list[str]
+        self, bed: Testbed, examination: Examination, keeper: InProcess, way_in: list[str]
     ) -> None:
-        self._emulation, self._scenario, self._topology = emulation, scenario, topology
-        self._healthy, self._way_in = healthy_arcs(scenario, topology), way_in
-        self._truth: dict[int | str, Congestion] = {}
-        self._examination = carried_examination(scenario, topology, shown)
-        self._apply()
-        self._access = paced(make_access(topology, self._healthy, **emulation.facts()), scenario)
+        self._bed = bed
+        self._topology = bed.topology
+        self._examination = examination
+        self._emulation = keeper.emulation
+        self._way_in = way_in
+        # What congest, traffic, cut and lose last did to each place. Doing it again replaces that.
+        self._latest: dict[tuple[str, int | str], Injection] = {}
+        for node, router in zip(self._topology.nodes, self._emulation.nodes, strict=True):
+            router.needs_routes = partial(bed.address, node)
         self.do_baseline("")
-        monitors = self._examination.options.monitors
-        link = reachable(topology, monitors, "link")[0]
+        bed.play()
+        self._welcome()
+        super().__init__(self._emulation.net)
+
+    def _welcome(self) -> None:
+        link = reachable(self._topology, self._bed.monitors, "link")[0]
         example = f"link {link}"
-        if scenario.plan.mode == "node":
-            example = f"node {addressing.node_name(topology.ends[int(link), 0])}"
-        for line in (*left_out(topology, monitors), _WELCOME.format(example=example, link=link)):
+        if self._bed.scenario.plan.mode == "node":
+            example = f"node {addressing.node_name(self._topology.ends[int(link), 0])}"
+        for line in left_out(self._topology, self._bed.monitors):
             terminal.say(line)
-        super().__init__(emulation.net)
+        terminal.say(_WELCOME.format(example=example, link=link))
+
+    # Conditions.
 
     def do_congest(self, line: str) -> None:
         """Delay a link or a node. Nodes go by n3, by id, or by "their own name".
         Usage: congest link NUMBER DELAY [one-way]
                congest link NODE NODE DELAY [one-way]
                congest node NODE DELAY"""
-        words, one_way = _one_way(line)
+        words, keys = _split(line)
         *where, delay = words or [""]
-        name = self._inject(where, delay=delay, one_way=one_way)
-        terminal.say(f"{name} now has {duration_ms(delay):g} ms more delay.")
+        name = self._set("congest", where, {"delay": delay, **keys})
+        terminal.say(f"{name} now has {duration_ms(delay) or 0:g} ms more delay.")
 
     def do_traffic(self, line: str) -> None:
         """Limit a link's rate and load it with iperf3, from its first node, so that a queue builds.
         Usage: traffic link NUMBER [tcp|udp|bursts]
                traffic link NODE NODE [tcp|udp|bursts]"""
-        words = _words(line)
+        words, keys = _split(line)
         kind = words.pop() if words[-1:] and words[-1] in get_args(TrafficKind) else "tcp"
-        name, rate = self._inject(words, traffic=kind), self._scenario.traffic.rate
-        terminal.say(f"{name} now carries {kind} traffic through {rate:g} Mbit/s.")
+        name = self._set("traffic", words, {"traffic": kind, **keys})
+        terminal.say(f"{name} now carries {kind} traffic.")
 
     def do_cut(self, line: str) -> None:
         """Make a link drop every packet, or all links of a node.
         Usage: cut link NUMBER [one-way] | cut link NODE NODE [one-way] | cut node NODE"""
-        words, one_way = _one_way(line)
-        terminal.say(f"{self._inject(words, down=True, one_way=one_way)} now drops everything.")
+        words, keys = _split(line)
+        terminal.say(f"{self._set('cut', words, {'down': True, **keys})} now drops everything.")
 
     def do_lose(self, line: str) -> None:
         """Make a link drop a share of its packets.
         Usage: lose link NUMBER 30% [one-way] | lose link NODE NODE 30% [one-way]"""
-        words, one_way = _one_way(line)
+        words, keys = _split(line)
         *where, share = words or [""]
-        terminal.say(f"{self._inject(where, loss=share, one_way=one_way)} now loses {share}.")
+        terminal.say(f"{self._set('lose', where, {'loss': share, **keys})} now loses {share}.")
+
+    def do_inject(self, line: str) -> None:
+        """Add any condition, by the keys of a scenario's [[congest]] or [[background]].
+        Usage: inject link 3 loss=2% burst=50ms start=5s end=1min
+               inject node n4 police=100
+               inject monitor stall=200ms period=5s
+               inject load=20%"""
+        words, keys = _split(line)
+        injection = self._bed.inject(**(self._place(words) if words else {}), **keys)
+        what = [
+            in_words(one.condition) for one in self._bed.stage.log if one.number == injection.id
+        ]
+        terminal.say(f"Condition {injection.id}: {'; '.join(dict.fromkeys(what))}.")
 
     def do_clear(self, line: str) -> None:
-        """Undo congest, traffic, cut and lose on one link or node, or everywhere.
-        Usage: clear [link NUMBER | link NODE NODE | node NODE]"""
-        if words := _words(line):
-            for fault in self._named(words, delay=0):
-                self._truth.pop(fault.item, None)
-            for fault in self._named(words, down=True):
-                if fault.item in self._truth and self._truth[fault.item].kind == "down":
-                    del self._truth[fault.item]
-        else:
-            self._truth.clear()
-        self._apply()
+        """End one condition, by its number in `truth`; or all on a link or a node; or all.
+        Usage: clear [NUMBER | link NUMBER | link NODE NODE | node NODE]"""
+        match words := _words(line):
+            case []:
+                self._bed.clear()
+            case [digits] if digits.isdecimal():
+                self._bed.clear(int(digits))
+            case _:
+                for number in self._conditions_at(self._item(words)):
+                    self._bed.clear(number)
+
+    def do_truth(self, _line: str) -> None:
+        """List the conditions so far, with the times at which they began and ended."""
+        rows = [
+            (
+                staged.number,
+                self._topology.describe(staged.fault.item) if staged.fault else "",
+                in_words(staged.condition),
+                "" if staged.began_s is None else f"{staged.began_s:.1f}",
+                "" if staged.ended_s is None else f"{staged.ended_s:.1f}",
+            )
+            for staged in self._bed.stage.log
+            if staged.began_s is not None or not staged.is_over
+        ]
+        terminal.show_table(["number", "where", "what", "began, s", "ended, s"], rows)
+        if not rows:
+            terminal.say("No condition has been staged.")
+
+    def _set(self, verb: str, where: list[str], keys: dict[str, Any]) -> str:
+        """Returns the name of what was changed. If that fails, the network stays as it was."""
+        item = self._item(where)
+        earlier = self._latest.get((verb, item))
+        self._latest[verb, item] = self._bed.inject(replacing=earlier, **self._place(where), **keys)
+        return self._topology.describe(item)
+
+    def _conditions_at(self, item: int | str) -> set[int]:
+        """A node that was cut is all of its links."""
+        faults = [
+            (one.number, one.fault) for one in self._bed.stage.log if one.fault and not one.is_over
+        ]
+        own_links = {link for link, ends in enumerate(self._topology.links) if item in ends}
+        return {
+            number
+            for number, fault in faults
+            if fault.item == item or (fault.item in own_links and fault.kind == "down")
+        }
+
+    def _place(self, words: list[str]) -> dict[str, Any]:
+        """The key of an entry that names this link, node or monitor."""
+        match words:
+            case ["link", number] if number.isdecimal():
+                return {"link": int(number)}
+            case ["link", first, second]:
+                return {"link": (self._node(first), self._node(second))}
+            case ["node" | "monitor" as kind, node]:
+                return {kind: self._node(node)}
+            case ["monitor"]:
+                return {"monitor": self._bed.monitors[0]}
+        raise InputError("name a link or a node; help and a command's name shows how")
+
+    def _item(self, words: list[str]) -> int | str:
+        ((key, name),) = self._place(words).items()
+        return (
+            find_link(name, self._topology)[0] if key == "link" else self._topology.find_node(name)
+        )
+
+    def _node(self, word: str) -> str:
+        nodes = self._topology.nodes
+        generated = re.fullmatch(r"n(\d{1,9})", word)
+        return nodes[int(generated[1])] if generated and int(generated[1]) < len(nodes) else word
+
+    # Probing.
 
     def do_diagnose(self, _line: str) -> None:
         """Send probes, and say what is worse than at the baseline, whoever made it so."""
-        with self._network() as network:
+        with self._bed.connected(stages=shown, foreign=self._examination.foreign) as network:
             diagnosis = self._examination.method(network, self._baseline)
-        self._emulation.engine.late_share()
-        terminal.show_diagnosis(self._topology, diagnosis, self._scenario.plan.mode)
+        terminal.show_diagnosis(self._topology, diagnosis, self._bed.scenario.plan.mode)
+        for words in self._bed.warnings():
+            terminal.warn(words)
 
     def do_baseline(self, _line: str) -> None:
         """Take the network as it is now to be healthy."""
-        with self._network() as network:
+        with self._bed.connected(stages=shown) as network:
             self._baseline = self._examination.take_baseline(network)
 
     def do_inventory(self, line: str) -> None:
@@ -142,23 +224,27 @@ class Shell(CLI):  # type: ignore[misc]
         path = Path(*_words(line)[:1] or ["inventory.toml"])
         if path.exists() and _LAB_MARK not in path.read_text(errors="replace"):
             raise InputError(f"{path} is not from a shell, and stays; give another name")
-        commands, monitors = self._access.agent_commands, self._examination.options.monitors
-        outside = {node: [*self._way_in, *commands[node]] for node in monitors}
-        addresses = list(map(addressing.arrival_address, range(2 * len(self._topology.links))))
         topology = self._topology
         names = [topology.describe(node) for node in topology.nodes]
-        names = names if len(set(names)) == len(names) else list(topology.nodes)
-        agents = [
-            {"node": names[topology.index[m]], "agent": words} for m, words in outside.items()
+        if len(set(names)) < len(names):
+            names = list(topology.nodes)
+        commands = self._bed.emulated.access.agent_commands
+        monitors = [
+            {"node": names[topology.index[node]], "agent": [*self._way_in, *commands[node]]}
+            for node in self._bed.monitors
         ]
         links = [
-            {"ends": [names[a], names[b]], "addresses": [addresses[2 * i + 1], addresses[2 * i]]}
-            for i, (a, b) in enumerate(topology.ends.tolist())
+            {
+                "ends": [names[first], names[second]],
+                "addresses": [addressing.arrival_address(2 * link + way) for way in (1, 0)],
+            }
+            for link, (first, second) in enumerate(topology.ends.tolist())
         ]
-        write_inventory({"monitor": agents, "link": links}, path)
-        terminal.say(
-            f"While this shell runs, try: frantic watch {shlex.quote(str(path))} --state state"
-        )
+        write_inventory({"monitor": monitors, "link": links}, path)
+        command = f"frantic watch {shlex.quote(str(path))} --state state"
+        terminal.say(f"While this shell runs, try: {command}")
+
+    # Mininet's own commands, where they need help.
 
     def do_names(self, _line: str) -> None:
         """List each node's Mininet name, id and own name, and its links by number and interface."""
@@ -172,22 +258,55 @@ class Shell(CLI):  # type: ignore[misc]
         ]
         terminal.show_table(["node", "id", "name", "links"], rows)
 
+    def do_links(self, _line: str) -> None:
+        """List the links, and whether each end can send. An end that was cut is DOWN too."""
+        holding = [staged for staged in self._bed.stage.log if staged.holds]
+        cut = {arc for one in holding for arc, state in one.arcs.items() if state.loss == 1}
+        ports = self._emulation.ports
+        states = [
+            "OK" if arc not in cut and port.is_running() else "DOWN"
+            for arc, port in enumerate(ports)
+        ]
+        for arc in range(0, len(ports), 2):
+            terminal.say(f"{ports[arc]}<->{ports[arc + 1]} ({states[arc]} {states[arc + 1]})")
+
+    def do_iperf(self, line: str) -> None:
+        """Measure TCP's throughput from one node to another, with iperf3.
+        Usage: iperf [NODE NODE]"""
+        terminal.say(shell_iperf.measure(self._bed, *self._pair(_words(line))))
+
+    def do_iperfudp(self, line: str) -> None:
+        """Send UDP at a rate from one node to another, with iperf3.
+        Usage: iperfudp [RATE NODE NODE]"""
+        rate, *nodes = _words(line) or ["10M"]
+        terminal.say(shell_iperf.measure(self._bed, *self._pair(nodes), udp_rate=rate))
+
+    def _pair(self, words: list[str]) -> tuple[str, str]:
+        if len(words) not in (0, 2):
+            raise InputError("name two nodes, or none for the first and the last")
+        first, last = words or (self._topology.nodes[0], self._topology.nodes[-1])
+        return self._node(first), self._node(last)
+
     def precmd(self, line: str) -> str:
         """Mininet cuts a line at #, which may be part of a name."""
+        for digits in re.findall(rf"\b{addressing.NODE_PREFIX}::([0-9a-f]{{1,4}})\b", line):
+            if 0 < (number := int(digits, 16)) <= len(self._topology.nodes):
+                self._bed.address(self._topology.nodes[number - 1])
         return line if line.startswith(_OWN_COMMANDS) else str(super().precmd(line))
 
     def postcmd(self, stop: Any, line: str) -> Any:
         """After `link n1 n2 up`, or `ip link set ... up` on a node, the routes must come back."""
-        if {"link", "up"} <= set(words := line.split()):
-            nodes = [self.mn[word] for word in words if word in self.mn]
-            self._emulation.restore_routes(nodes)
+        if {"link", "up"} <= set(line.split()):
+            self._bed.emulated.network.restore_routes()
         return stop
 
     def onecmd(self, line: str) -> Any:
         try:
             return super().onecmd(line)
-        except (InputError, RunError, OSError) as error:
+        except (InputError, RunError, OSError, subprocess.SubprocessError) as error:
             terminal.say(f"*** {error}")
+        except Exception as error:  # Some of Mininet's commands need switches, or IPv4.
+            terminal.say(f"*** That failed here: {type(error).__name__}: {error}")
 
     def waitForNode(self, node: Any) -> None:
         if self.isatty():
@@ -195,59 +314,25 @@ class Shell(CLI):  # type: ignore[misc]
         else:  # Mininet would feed the rest of a script to this node's command.
             print(node.waitOutput(), end="", flush=True)
 
-    @contextmanager
-    def _network(self) -> Iterator[Network]:
-        options = replace(self._examination.options, directions=True)
-        with Agents(self._access, self._scenario.measurement.timeout) as agents:
-            yield Network(self._topology, agents, options, stages=shown)
-
-    def _inject(self, where: list[str], **trouble: Any) -> str:
-        """Returns the name of what was changed. If that fails, the network stays as it was."""
-        faults, before = self._named(where, **trouble), dict(self._truth)
-        self._truth |= {fault.item: fault for fault in faults}
-        try:
-            self._apply()
-        except RunError:
-            self._truth = before
-            self._apply()
-            raise
-        item = (
-            self._topology.find_node(self._node(where[1])) if where[0] == "node" else faults[0].item
-        )
-        return self._topology.describe(item)
-
-    def _apply(self) -> None:
-        truth, largest = self._truth.values(), SRV6.packet_bytes(self._examination.longest_walk)
-        self._emulation.apply(
-            congested(self._topology, self._healthy, truth),
-            bottlenecks(self._scenario, self._topology, truth, largest),
-        )
-
-    def _named(self, words: list[str], **trouble: Any) -> list[Congestion]:
-        match words:
-            case ["link", number] if number.isdecimal():
-                trouble["link"] = int(number)
-            case ["link", first, second]:
-                trouble["link"] = self._node(first), self._node(second)
-            case ["node", node]:
-                trouble["node"] = self._node(node)
-            case _:
-                raise InputError("name a link or a node; help and a command's name shows how")
-        return resolve(Scenario.of({"congest": [trouble]}).congest[0], self._topology)
-
-    def _node(self, word: str) -> str:
-        nodes = self._topology.nodes
-        generated = re.fullmatch(r"n(\d{1,9})", word)
-        return nodes[int(generated[1])] if generated and int(generated[1]) < len(nodes) else word
-
 
 def _words(line: str) -> list[str]:
+    """A unit belongs to the number before it, even with a space between them."""
     try:
-        return shlex.split(re.sub(r"(\d) +(?=[muµ]?s\b)", r"\1", line))
+        return shlex.split(re.sub(r"(\d) +(?=([muµ]?s|min|h)\b)", r"\1", line))
     except ValueError as error:
         raise InputError(str(error)) from None
 
 
-def _one_way(line: str) -> tuple[list[str], bool]:
+def _split(line: str) -> tuple[list[str], dict[str, Any]]:
+    """A line's plain words, and the keys that follow them as key=value."""
     words = _words(line)
-    return (words[:-1], True) if words[-1:] == ["one-way"] else (words, False)
+    keys: dict[str, Any] = {}
+    while words:
+        if words[-1] in ("one-way", "down", "rerouted"):
+            keys[words.pop().replace("-", "_")] = True
+        elif pair := re.fullmatch(r"([a-z_-]+)=(.*)", words[-1]):
+            words.pop()
+            keys[pair[1].replace("-", "_")] = pair[2]
+        else:
+            break
+    return words, keys

@@ -31,8 +31,9 @@ from frantic.experiments.scenarios.flags import scenario_changes
 from frantic.experiments.scenarios.scenario import Scenario
 from frantic.experiments.scenarios.unused import unused_settings
 
-# These flags are about the inventory's network. All others mean what they do in a scenario.
-_OF_THE_SITE = ("monitor", "max_hops", "rate", "max_load", "dscp")
+# These flags are about the inventory's network, or its watch. All others mean what they do in a
+# scenario.
+_OF_THE_SITE = ("monitor", "max_hops", "rate", "max_load", "dscp", "interval")
 
 
 def choose(

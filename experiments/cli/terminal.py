@@ -17,7 +17,9 @@ from frantic.controller.network.cost import Cost
 from frantic.controller.topology.model import Topology
 from frantic.experiments.cli.printable import printable
 from frantic.experiments.report.findings import Row, caveats, rows_of, spent
+from frantic.experiments.report.timeline import timeline_rows
 from frantic.experiments.scoring.result import Result
+from frantic.experiments.scoring.timeline import Timeline
 
 
 def _console() -> Console:
@@ -47,11 +49,11 @@ def print_json(value: object) -> None:
 
 
 def show_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Columns whose header ends in "ms" hold numbers, and are set to the right."""
+    """Columns whose header ends in a unit hold numbers, and are set to the right."""
     table = Table(box=box.SIMPLE_HEAD)
     for header in headers:
         table.add_column(
-            header, justify="right" if header.endswith("ms") else "left", overflow="fold"
+            header, justify="right" if header.endswith((", ms", ", s")) else "left", overflow="fold"
         )
     for row in rows:
         table.add_row(*(Text(printable(str(cell))) for cell in row))
@@ -101,10 +103,22 @@ def show_result(topology: Topology, result: Result) -> None:
         f"\n{topology.name}: {len(topology.nodes)} nodes, {len(topology.links)} links; {how}",
         "bold",
     )
-    _show_rows(topology, rows_of(topology, result.diagnosis, result), with_truth=True)
+    if result.timeline:
+        _show_timeline(topology, result.timeline)
+    else:
+        _show_rows(topology, rows_of(topology, result.diagnosis, result), with_truth=True)
     say(result.verdict, "bold green" if result.scores.correct else "bold red")
     _show_status(topology, result.diagnosis)
     show_cost(result.cost)
+
+
+def _show_timeline(topology: Topology, timeline: Timeline) -> None:
+    headers = ["", "name", "fault", "began, s", "raised, s", "ended, s", "cleared, s", ""]
+    rows = [
+        (row.label, topology.describe(row.item), row.kind, *row[3:], row.verdict)
+        for row in timeline_rows(timeline)
+    ]
+    show_table(headers, rows)
 
 
 def show_cost(cost: Cost) -> None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import re
 import signal
 import time
 from collections.abc import Mapping, Sequence
@@ -19,7 +18,7 @@ from frantic.controller.operations.watch.server import serving
 from frantic.controller.operations.watch.service import Service
 from frantic.controller.text.files import make_folder
 from frantic.controller.text.locks import exclusive
-from frantic.controller.text.units import duration_ms, number
+from frantic.controller.text.units import number, span_s
 from frantic.controller.topology.model import Topology
 from frantic.errors import InputError
 from frantic.experiments.cli import terminal
@@ -120,12 +119,7 @@ def _link(topology: Topology, name: str) -> int:
 
 def _seconds(text: str) -> float:
     """A bare number is in seconds here, since nobody means a cycle of milliseconds."""
-    large = re.fullmatch(r"(.*?)\s*(m|min|h|)", text.strip())
-    amount = number(large[1]) if large else None
-    if large and amount is not None:
-        seconds: float | None = amount * {"": 1, "h": 3600}.get(large[2], 60)
-    else:
-        seconds = (ms := duration_ms(text)) and ms / 1000
+    seconds = span_s(text) if number(text) is None else number(text)
     if seconds is None or not 0 <= seconds <= 7 * 86400:
         raise InputError(f"--interval takes a time such as 30s or 5min, not {text!r}")
     return seconds

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from frantic.controller.diagnosis import Diagnosis, Down, Estimate, Limits, Lossy, item_kind
 from frantic.controller.network.cost import Cost, Effort
 from frantic.controller.topology.model import Topology
+from frantic.experiments.report.conditions import in_words, percent
 from frantic.experiments.scoring.result import Result
 from frantic.experiments.scoring.scores import Failure, Outcome
 from frantic.testbed.queues import Trace
@@ -28,7 +29,7 @@ class Findings:
 
 
 class Row(NamedTuple):
-    """One fault as text. Its `kind` is slow, lossy or down; a slow one keeps its numbers too."""
+    """One fault as text. A slow one keeps its numbers too."""
 
     item: int | str
     kind: str
@@ -59,7 +60,13 @@ def rows_of(topology: Topology, diagnosis: Diagnosis, result: Result | None = No
         failures = [Failure(down.link, "down", None, down) for down in diagnosis.down]
         failures += [Failure(lossy.link, "lossy", None, lossy) for lossy in diagnosis.lossy]
     rows = [_slow(topology, o) for o in outcomes] + [_failed(topology, f) for f in failures]
-    return rows if result else [row._replace(verdict="found") for row in rows]
+    if not result:
+        return [row._replace(verdict="found") for row in rows]
+    for fault in result.troubles:
+        rows.append(
+            Row(fault.item, fault.kind, "missed", _NONE, _NONE, _NONE, "", when=in_words(fault))
+        )
+    return rows
 
 
 def _slow(topology: Topology, outcome: Outcome) -> Row:
@@ -130,10 +137,6 @@ def caveats(topology: Topology, diagnosis: Diagnosis) -> Iterator[str]:
             yield f"{limit}, or loss of {loss} or more, would have been seen."
         else:
             yield f"{limit} would have been seen, if it held still. Loss was not looked for."
-
-
-def percent(share: float) -> str:
-    return f"{100 * share:.3g}%"
 
 
 def _promise(topology: Topology, diagnosis: Diagnosis, usual: Limits) -> Iterator[str]:

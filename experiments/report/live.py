@@ -11,7 +11,8 @@ import numpy as np
 from frantic.controller.arrays import Floats
 from frantic.controller.operations.watch.events import in_words
 from frantic.controller.operations.watch.view import View
-from frantic.experiments.report.findings import Row, percent
+from frantic.experiments.report.conditions import percent
+from frantic.experiments.report.findings import Row
 from frantic.experiments.report.network_map import drawing
 from frantic.experiments.report.page import template
 

@@ -11,13 +11,18 @@ import numpy as np
 import pandas as pd
 
 from frantic.controller.network.agents import Agents
+from frantic.controller.network.network import Method
+from frantic.controller.network.prober import Stages, silent
 from frantic.controller.plans.batch import Batch
 from frantic.controller.plans.options import PlanOptions
 from frantic.controller.plans.plan import Plan, Probe
 from frantic.controller.topology.generators import generate
+from frantic.controller.topology.model import Topology
 from frantic.experiments.rivals.one_round import plan_per_link
+from frantic.experiments.runs.methods import Examination, examination_for
+from frantic.experiments.scenarios.scenario import Scenario
 from frantic.probes.carriers.srv6 import MAX_HOPS, PORTABLE_HOPS
-from frantic.testbed.conditions import Impairment, both_ways
+from frantic.testbed.arcs import ArcState, both_ways
 from frantic.testbed.engine import EngineName
 from frantic.testbed.mininet_backend import MininetNetwork
 
@@ -36,6 +41,21 @@ def carried_hops() -> int:
     return PORTABLE_HOPS if np.isnan(measured.delay_ms).all() else MAX_HOPS
 
 
+def carried_examination(
+    scenario: Scenario, topology: Topology, stages: Stages = silent, method: Method | None = None
+) -> Examination:
+    """As the scenario asks; or planned again, if this kernel would drop its longest probes."""
+    examination = examination_for(scenario, topology, stages, method)
+    longest = examination.longest_walk
+    if scenario.backend == "sim" or not PORTABLE_HOPS < longest <= MAX_HOPS:
+        return examination
+    if longest <= (cap := carried_hops()):
+        return examination
+    shorter = examination_for(scenario.changed({"plan.max_hops": cap}), topology, stages, method)
+    remark = f"This kernel carries walks of at most {cap:,} hops, so that was the cap."
+    return shorter._replace(remarks=(remark, *shorter.remarks))
+
+
 def measure_fidelity(
     engine: EngineName, delays_ms: Sequence[float] = DELAYS_MS, packets: int = 41
 ) -> pd.DataFrame:
@@ -51,7 +71,7 @@ def measure_fidelity(
         closing(MininetNetwork(topology, {}, engine)) as network,
         Agents(replace(network.access, hop_gap_s=_GAP_S)) as agents,
     ):
-        for arcs in ({}, both_ways(map(Impairment, delays_ms))):
+        for arcs in ({}, both_ways(map(ArcState, delays_ms))):
             network.apply(arcs)
             (measured,) = agents.send(Batch(plan, repeats=packets), lambda *_: None)
             by_probe = measured.table(plan).groupby("probe")

@@ -11,6 +11,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -23,13 +24,15 @@ from frantic.controller.plans.measurements import (
     read_measurements,
     write_measurements,
 )
-from frantic.controller.text.files import PathLike, make_folder, write_text
+from frantic.controller.text.files import PathLike, make_folder, read_text, write_text
 from frantic.controller.text.locks import exclusive
 from frantic.controller.text.stored import checked, stored
 from frantic.controller.topology.readers import node_link
+from frantic.controller.topology.sources import load_topology
 from frantic.errors import InputError, RunError
 from frantic.experiments.report.findings import Findings
 from frantic.experiments.report.page import render_report
+from frantic.experiments.report.timeline import render_timeline
 from frantic.experiments.scenarios.file import read_scenario, write_scenario
 from frantic.experiments.scenarios.recordings import read_queues, write_queues
 from frantic.experiments.scenarios.scenario import Scenario
@@ -77,24 +80,36 @@ class RunFolder:
         # With its own copy of the topology, the folder can be moved and still repeats the run.
         write_text(self.path / TOPOLOGY, json.dumps(node_link.to_json(record.topology)))
         if scenario:
-            queues = [
-                q if q == "model" else str(Path(q).absolute()) for q in scenario.traffic.queues
-            ]
-            portable = scenario.changed({"topology": TOPOLOGY, "traffic.queues": queues})
-            if scenario.rival and Path(scenario.rival.method.rpartition(":")[0]).is_file():
-                method = str(Path(scenario.rival.method).absolute())
-                portable = portable.changed({"rival.method": method})
-            write_scenario(
-                portable.model_copy(update={"topology_format": None}), self.path / SCENARIO
-            )
+            write_scenario(self._portable(scenario), self.path / SCENARIO)
         if self.capture.exists():
             self.capture.replace(self.path / PCAP)
+
+    def _portable(self, scenario: Scenario) -> Scenario:
+        """The scenario with its topology and traces in this folder, and other files' full paths."""
+        queues = [q if q == "model" else str(Path(q).absolute()) for q in scenario.traffic.queues]
+        changes: dict[str, Any] = {"topology": TOPOLOGY, "traffic.queues": queues}
+        if scenario.rival and Path(scenario.rival.method.rpartition(":")[0]).is_file():
+            changes["rival.method"] = str(Path(scenario.rival.method).absolute())
+        entries = list(scenario.congest)
+        # All are read before any is written, since a run may be repeated into its own folder.
+        traces = {
+            i: read_text(entry.trace).content for i, entry in enumerate(entries) if entry.trace
+        }
+        for place, content in traces.items():
+            name = f"trace-{place + 1}.csv"
+            write_text(self.path / name, content)
+            entries[place] = entries[place].model_copy(update={"trace": name})
+        kept = {"topology_format": None, "congest": tuple(entries)}
+        return scenario.changed(changes).model_copy(update=kept)
 
     def save_result(self, record: Record, result: Result, queues: Mapping[int, Trace]) -> None:
         write_result(result, self.path / RESULT)
         if queues:
             write_queues(queues, self.path / QUEUES)
-        self._report(record, Findings(result.diagnosis, result.cost, result, queues))
+        if result.timeline:
+            write_text(self.path / REPORT, render_timeline(record.topology, result))
+        else:
+            self._report(record, Findings(result.diagnosis, result.cost, result, queues))
 
     def save_diagnosis(self, record: Record, diagnosis: Diagnosis) -> None:
         """For a network whose truth nobody knows."""
@@ -108,7 +123,12 @@ class RunFolder:
             write_text(self.path / REPORT, render_report(*saved, findings))
 
     def remake_report(self) -> Path:
-        findings, plan = self._findings(), read_plan(self.path / PLAN)
+        findings = self._findings()
+        if findings.result and findings.result.timeline:
+            page = render_timeline(load_topology(self.path / TOPOLOGY), findings.result)
+            write_text(self.path / REPORT, page)
+            return self.path / REPORT
+        plan = read_plan(self.path / PLAN)
         if (findings.cost.probes, findings.cost.hops) != (len(plan.probes), plan.hops.sum()):
             raise InputError(f"the result and {PLAN} in {self.path} are not from the same run")
         busy = Measurements.none()

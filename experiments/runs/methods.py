@@ -89,7 +89,7 @@ def examination_for(
 def examination_by(scenario: Scenario, plan: Plan) -> Examination:
     """One round of this plan, and narrowing after it if the scenario allows that."""
     method = paper_method(scenario, plan)
-    cap = narrowing_hops(plan, scenario.plan.max_hops)
+    cap = narrowing_hops(plan.topology, plan.monitors, scenario.plan.max_hops)
     options = _testbed_options(scenario, plan.monitors, cap)
     return Examination(method, options, max(int(plan.hops.max()), cap), method.take_baseline)
 

@@ -4,34 +4,29 @@ from __future__ import annotations
 
 import platform
 import time
-from collections.abc import Mapping
-from contextlib import nullcontext
-from dataclasses import replace
+from collections.abc import Iterator
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-import numpy as np
-
-from frantic.controller.baseline.model import Baseline, bare_ends
 from frantic.controller.diagnosis import Diagnosis
-from frantic.controller.network.network import Method, Network
+from frantic.controller.network.network import Method
 from frantic.controller.network.prober import Stages, silent
 from frantic.controller.network.record import Record
-from frantic.controller.network.relay import relayed
-from frantic.controller.text.files import PathLike
+from frantic.controller.text.files import PathLike, hand_over
 from frantic.controller.topology.builder import as_topology
 from frantic.controller.topology.coverage import left_out
 from frantic.controller.topology.model import Topology
 from frantic.controller.topology.sources import load_topology
 from frantic.errors import InputError
-from frantic.experiments.runs.backends import carried_examination, check_backend, start_backend
+from frantic.experiments.runs.fidelity import carried_examination
 from frantic.experiments.runs.folder import claim
+from frantic.experiments.runs.following import follow
 from frantic.experiments.runs.foreign import name_of
 from frantic.experiments.runs.methods import Examination
+from frantic.experiments.runs.testbed import Testbed, check_backend
 from frantic.experiments.scenarios.scenario import DEFAULT_TOPOLOGY, Scenario
-from frantic.experiments.scenarios.truth import choose_truth
 from frantic.experiments.scenarios.unused import unused_settings
 from frantic.experiments.scoring.result import Result
 from frantic.testbed.conditions import Congestion
@@ -60,31 +55,37 @@ def run(
     >>> run(scenario).scores.correct
     True
     """
-    network = (
-        load_topology(scenario.topology, scenario.topology_format)
-        if topology is None
-        else as_topology(topology)
-    )
-    if scenario.topology == DEFAULT_TOPOLOGY != network.name:
-        scenario = scenario.changed({"topology": network.name})
+    if topology is None:
+        topology = load_topology(scenario.topology, scenario.topology_format)
+    topology = as_topology(topology)
+    if scenario.topology == DEFAULT_TOPOLOGY != topology.name:
+        scenario = scenario.changed({"topology": topology.name})
     function = None if isinstance(method, str) else method
     if method is not None:
         scenario = scenario.changed({"rival.method": name_of(function) if function else method})
-    check_backend(scenario, network, pcap=pcap)
-    record = Record(network, scenario.sizes)
+    if pcap and scenario.backend == "sim":
+        raise InputError("the simulator sends no packets, so there are none for --pcap to save")
+    if pcap and out is None:
+        raise InputError("saving packets needs a folder to save them in")
+    check_backend(scenario, topology)
+
+    record = Record(topology, scenario.sizes)
     if out is None:
-        if pcap:
-            raise InputError("saving packets needs a folder to save them in")
-        examination = carried_examination(scenario, network, stages, function)
-        return experiment(scenario, examination, record, stages)[0]
+        examination = carried_examination(scenario, topology, stages, function)
+        return experiment(scenario, examination, record, stages).result
     with claim(out, overwrite=overwrite) as folder:
         with folder.keeping(record, scenario):
+            examination = carried_examination(scenario, topology, stages, function)
             capture = folder.capture if pcap else None
-            examination = carried_examination(scenario, network, stages, function)
             result, queues = experiment(scenario, examination, record, stages, capture)
         with stages("Saving the results"):
             folder.save_result(record, result, queues)
     return result
+
+
+class Experiment(NamedTuple):
+    result: Result
+    queues: dict[int, Trace]  # The true wait on each link that had a queue.
 
 
 def experiment(
@@ -93,71 +94,82 @@ def experiment(
     record: Record,
     stages: Stages = silent,
     pcap: Path | None = None,
-) -> tuple[Result, dict[int, Trace]]:
-    """The result, and each link's true queue. The method never sees the truth."""
-    topology = record.topology
-    started, options = time.monotonic(), examination.options
-    truth = choose_truth(scenario, topology, options.monitors)
-    with start_backend(scenario, topology, examination, stages, pcap) as backend:
-        blank = Baseline.empty(bare_ends(topology), scenario.sizes)
-        network = Network(topology, backend, options, blank=blank, record=record, stages=stages)
+) -> Experiment:
+    """Examine a scenario on the topology of the `record`. The method never sees the truth."""
+    started_s = time.monotonic()
+    bed = Testbed(scenario, record.topology, examination.options)
+    warnings = [
+        *unused_settings(scenario).values(),
+        *left_out(bed.topology, bed.monitors),
+        *examination.remarks,
+    ]
+    with bed.running(examination.longest_walk, stages):
+        if pcap:
+            bed.emulated.network.capture(bed.monitors, pcap)
+            hand_over(pcap)
+        timeline = None
+        if scenario.duration:
+            diagnosis, timeline, cost = follow(bed, examination, stages)
+            window = bed.stage.played_s, bed.now_s
+        else:
+            diagnosis = _diagnose_once(bed, examination, record, stages)
+            window = bed.probed_by(diagnosis)
+            cost = record.cost
+        truth = bed.stage.faults_between(*window)
+        queues = {} if timeline else bed.stage.queues_between(*window)
+        warnings += [*bed.warnings(), *_too_late(bed)]
+        if pcap and (missed := bed.emulated.network.end_capture()):
+            warnings.append(f"probes.pcap lacks {missed} frames that came too fast to save.")
+        engine = bed.engine
+
+    if not (scenario.plays_queues or timeline):
+        idle = _idle_traffic(truth, diagnosis, examination.options.resolution_ms)
+        warnings += [_no_queue(fault, bed.topology) for fault in idle]
+        truth = tuple(fault for fault in truth if fault not in idle)
+    seconds = round(time.monotonic() - started_s, 3)
+    facts = engine, tuple(warnings), seconds, _versions()
+    return Experiment(
+        Result(scenario, diagnosis, truth, cost, *facts, timeline, bed.monitors), queues
+    )
+
+
+def _diagnose_once(
+    bed: Testbed, examination: Examination, record: Record, stages: Stages
+) -> Diagnosis:
+    with bed.connected(record, stages) as network:
         baseline = examination.take_baseline(network)
-        backend.inject(truth)
-        record.begin_diagnosis(baseline, options)
-        with relayed(backend) if examination.foreign else nullcontext(backend) as prober:
-            if examination.foreign:  # The scenario's seed chose the truth.
-                options = replace(options, seed=0)
-            network = Network(topology, prober, options, blank=blank, record=record, stages=stages)
-            diagnosis = examination.method(network, baseline)
-        queues = _during(record, backend.queues())
-        warnings = (
-            *unused_settings(scenario).values(),
-            *left_out(topology, options.monitors),
-            *examination.remarks,
-            *backend.warnings(),
+    bed.play()
+    bed.begin_probing()
+    record.begin_diagnosis(baseline, examination.options)
+    with bed.connected(record, stages, foreign=examination.foreign) as network:
+        return examination.method(network, baseline)
+
+
+def _too_late(bed: Testbed) -> Iterator[str]:
+    if waiting := [staged for staged in bed.stage.log if staged.began_s is None]:
+        start_s = min(staged.due_s for staged in waiting) - bed.stage.played_s
+        yield (
+            f"The run was over before a condition was to start, at {start_s:g} s, so that one was "
+            "never staged. Give the scenario a duration that includes it."
         )
-    truth = tuple(_measured(fault, queues) for fault in truth)
-    if scenario.backend == "mininet":
-        truth, remarks = _built(truth, diagnosis, topology, options.resolution_ms)
-        warnings += remarks
-    seconds = round(time.monotonic() - started, 3)
-    result = Result(
-        scenario, diagnosis, truth, record.cost, backend.engine, warnings, seconds, _versions()
-    )
-    return result, queues
 
 
-def _during(record: Record, queues: Mapping[int, Trace]) -> dict[int, Trace]:
-    """Each link's queue, from the diagnosis's first packet to its last."""
-    if not queues:
-        return {}
-    sent_s = np.concatenate(
-        [packets.sent_s for _, packets in record.diagnosis.rounds or record.baseline.rounds]
-    )
-    return {arc // 2: trace.between(sent_s.min(), sent_s.max()) for arc, trace in queues.items()}
-
-
-def _measured(fault: Congestion, queues: Mapping[int, Trace]) -> Congestion:
-    if not isinstance(fault.item, int) or fault.item not in queues:
-        return fault
-    mean_ms = round(queues[fault.item].mean_ms, 6)
-    return replace(fault, impairment=fault.impairment._replace(delay_ms=mean_ms))
-
-
-def _built(
-    truth: tuple[Congestion, ...], diagnosis: Diagnosis, topology: Topology, resolution_ms: float
-) -> tuple[tuple[Congestion, ...], tuple[str, ...]]:
-    """The truth without traffic that built too small a queue to look for, and a remark on each."""
+def _idle_traffic(
+    truth: tuple[Congestion, ...], diagnosis: Diagnosis, resolution_ms: float
+) -> list[Congestion]:
+    """Real traffic that built too small a queue to look for, on a link that was not named."""
     named = {estimate.item for estimate in diagnosis.estimates or diagnosis.confirmed}
     named |= {lossy.link for lossy in diagnosis.lossy}
-    idle = [f for f in truth if f.traffic and f.delay_ms < resolution_ms and f.item not in named]
-    remarks = (
+    slight = [fault for fault in truth if fault.traffic and fault.delay_ms < resolution_ms]
+    return [fault for fault in slight if fault.item not in named]
+
+
+def _no_queue(fault: Congestion, topology: Topology) -> str:
+    return (
         f"The traffic on link {fault.item} ({topology.describe(fault.item)}) built no queue to "
         f"speak of: {fault.delay_ms:.2g} ms a crossing. It is not scored. Lower the link's rate, "
         "or raise its buffer."
-        for fault in idle
     )
-    return tuple(fault for fault in truth if fault not in idle), tuple(remarks)
 
 
 @cache

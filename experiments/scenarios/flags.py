@@ -9,6 +9,8 @@ KEYS = {
     "seed": "seed",
     "backend": "backend",
     "topology_format": "topology_format",
+    "duration": "duration",
+    "interval": "measurement.interval",
     "k": "plan.k",
     "mode": "plan.mode",
     "monitor": "plan.monitors",
@@ -44,7 +46,7 @@ KEYS = {
 }
 _SPELLINGS = {"k": "-k", "topology_format": "--format"}
 # A scenario wants a percent sign on a share. On the command line it may be left out.
-_PERCENTAGES = {"loss", "min_loss", "min_duty"}
+_PERCENTAGES = {"loss", "min_loss", "min_duty", "background"}
 
 
 def scenario_changes(flags: Mapping[str, Any]) -> dict[str, Any]:
@@ -55,6 +57,8 @@ def scenario_changes(flags: Mapping[str, Any]) -> dict[str, Any]:
     changes = {key: given[name] for name, key in KEYS.items() if name in given}
     if "congested" in given:  # Asking for a number of items replaces those that a scenario names.
         changes["congest"] = []
+    if "background" in given:
+        changes["background"] = [{"load": given["background"]}]
     return changes
 
 

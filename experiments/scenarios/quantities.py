@@ -2,19 +2,43 @@
 
 from __future__ import annotations
 
+import re
+from numbers import Integral
 from typing import Annotated
 
 from pydantic import BeforeValidator, PlainSerializer
 
-from frantic.controller.text.units import duration_ms, number, rate_mbit, size_bytes
+from frantic.controller.text.units import duration_ms, number, rate_mbit, size_bytes, span_s
 
-_MAX_DURATION_MS = 600_000
+_LONGEST_S = 7 * 24 * 3600
+_MOST_PACKETS_A_SECOND = 1e6
 
 
 def _duration(value: object) -> float:
-    amount = duration_ms(value)
-    if amount is None or not 0 <= amount <= _MAX_DURATION_MS:
-        raise ValueError(f'{value!r} is not a duration of up to 600 s, such as "12 ms"')
+    amount_ms = duration_ms(value)
+    if amount_ms is None and (seconds := span_s(value)) is not None:
+        amount_ms = 1000 * seconds
+    if amount_ms is None or not 0 <= amount_ms <= 1000 * _LONGEST_S:
+        raise ValueError(f'{value!r} is not a duration of up to a week, such as "12 ms"')
+    return amount_ms
+
+
+def _moment(value: object) -> float:
+    # Elsewhere a bare number is in milliseconds, and here nobody would mean that.
+    if (bare := number(value)) is not None:
+        if bare:
+            raise ValueError(f'{value!r} has no unit; write it as "{bare:g} s", or in ms, min or h')
+        return 0.0
+    seconds = span_s(value)
+    if seconds is None or not 0 <= seconds <= _LONGEST_S:
+        raise ValueError(f'{value!r} is not a time of up to a week, such as "8 s" or "5 min"')
+    return seconds
+
+
+def _packet_rate(value: object) -> float:
+    amount = number(re.sub(r"\s*(pps|(packets?|p)?\s*/\s*s)$", "", str(value).strip().lower()))
+    if amount is None or not 0 < amount <= _MOST_PACKETS_A_SECOND:
+        raise ValueError(f'{value!r} is not a number of packets a second, such as "100 pps"')
     return amount
 
 
@@ -44,11 +68,20 @@ def _size(value: object) -> int:
 
 
 def _name(value: object) -> object:
-    return str(value) if type(value) is int else value
+    return str(value) if isinstance(value, Integral) and not isinstance(value, bool) else value
 
 
 Duration = Annotated[
     float, BeforeValidator(_duration), PlainSerializer(lambda ms: f"{ms:.12g} ms", when_used="json")
+]
+# A time on a timeline, in seconds.
+Moment = Annotated[
+    float, BeforeValidator(_moment), PlainSerializer(lambda s: f"{s:.12g} s", when_used="json")
+]
+PacketRate = Annotated[
+    float,
+    BeforeValidator(_packet_rate),
+    PlainSerializer(lambda r: f"{r:.12g} pps", when_used="json"),
 ]
 Share = Annotated[
     float,

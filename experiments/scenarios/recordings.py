@@ -1,10 +1,11 @@
-"""Recorded queues: CSV files with a column ``delay_ms``, and perhaps ``time_s`` and ``link``."""
+"""Recorded queues and traces: CSV files of ``delay_ms``, and perhaps ``time_s`` and ``link``."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,43 +14,75 @@ from frantic.controller.text.tables import LOST, csv_lines, find_header, read_nu
 from frantic.errors import InputError
 from frantic.experiments.scenarios.scenario import Traffic
 from frantic.testbed import queues
-from frantic.testbed.conditions import STEP_S, TrafficKind
-from frantic.testbed.queues import RECORDINGS, Trace
+from frantic.testbed.arcs import STEP_S, TrafficKind
+from frantic.testbed.effects import Series
+from frantic.testbed.queues import RECORDINGS, Floats, Trace
+
+
+class _Samples(NamedTuple):
+    times_s: Floats
+    waits_ms: Floats  # NaN is a lost packet.
+
+
+def _read_samples(path: PathLike) -> dict[str, _Samples]:
+    """Each link's. Rows are 5 ms apart unless they have times, and may say ``lost``."""
+    delimiter, header, rows = find_header(read_text(path).content, ["delay_ms"])
+    cells = []
+    for line, row in rows:
+        if any(row[len(header) :]):
+            raise InputError(
+                f"line {line} has more cells than the header. If those are decimal commas, "
+                "separate the columns with semicolons."
+            )
+        cells.append((line, dict(zip(header, row, strict=False))))
+    known = [
+        (line, row["delay_ms"].removesuffix("ms").strip())
+        for line, row in cells
+        if row.get("delay_ms", "").casefold() not in LOST
+    ]
+    waits = dict(zip((line for line, _ in known), read_numbers(known, delimiter), strict=True))
+    if not waits or min(waits.values()) < 0:
+        raise InputError("a recording needs delays, and none may be negative")
+    waits_ms = np.array([waits.get(line, np.nan) for line, _ in cells])
+    links = np.array([row.get("link", "") for _, row in cells])
+    times_s = np.arange(len(cells)) * STEP_S
+    if "time_s" in header:
+        times_s = np.array(
+            read_numbers([(n, row.get("time_s", "")) for n, row in cells], delimiter)
+        )
+    elif other := next((name for name in header if name.startswith("time")), None):
+        raise InputError(f"its column {other} is not read; give times in seconds, as time_s")
+
+    samples = {}
+    for link in dict.fromkeys(links.tolist()):
+        samples[link] = _Samples(times_s[links == link], waits_ms[links == link])
+        if np.any(np.diff(samples[link].times_s) <= 0):
+            raise InputError("its times must rise from row to row")
+    return samples
 
 
 def read_queues(path: PathLike) -> dict[str, Trace]:
-    """Each link's queue. Rows are 5 ms apart unless they have times, and may say ``lost``."""
+    """Each link's queue, at even steps."""
     with reading(path):
-        delimiter, header, rows = find_header(read_text(path).content, ["delay_ms"])
-        cells = [(line, dict(zip(header, row, strict=False))) for line, row in rows]
-        known = [
-            (line, row["delay_ms"])
-            for line, row in cells
-            if row.get("delay_ms", "").casefold() not in LOST
-        ]
-        waits = dict(zip((line for line, _ in known), read_numbers(known, delimiter), strict=True))
-        waits_ms = np.array([waits.get(line, np.nan) for line, _ in cells])
-        if not waits or min(waits.values()) < 0:
-            raise InputError("a recorded queue needs delays, and none may be negative")
-        times_s = np.arange(len(cells)) * STEP_S
-        if "time_s" in header:
-            times_s = np.array(
-                read_numbers([(n, row.get("time_s", "")) for n, row in cells], delimiter)
-            )
-        links = np.array([row.get("link", "") for _, row in cells])
-        return {
-            link: _evenly(times_s[links == link], waits_ms[links == link])
-            for link in dict.fromkeys(links.tolist())
-        }
+        return {link: _evenly(*samples) for link, samples in _read_samples(path).items()}
 
 
-def _evenly(times_s: queues.Floats, waits_ms: queues.Floats) -> Trace:
+def _evenly(times_s: Floats, waits_ms: Floats) -> Trace:
     steps_s = np.diff(times_s)
-    if np.any(steps_s <= 0):
-        raise InputError("its times must rise from row to row")
     step_s = float(steps_s.mean()) if len(steps_s) else STEP_S
     even_s = times_s[0] + step_s * (np.arange(len(times_s)) + 0.5)
     return Trace(waits_ms[np.searchsorted(times_s, even_s, "right") - 1], step_s, float(times_s[0]))
+
+
+def read_trace(path: PathLike) -> Series:
+    """A measured delay, to be played as it is. Its last row lasts as long as a typical one."""
+    with reading(path):
+        (times_s, waits_ms), *others = _read_samples(path).values()
+        if others:
+            raise InputError(f"it has the delays of {1 + len(others)} links, and a trace is of one")
+    last_s = float(np.median(np.diff(times_s))) if len(times_s) > 1 else STEP_S
+    starts_s = times_s - times_s[0]
+    return Series(0, starts_s, waits_ms, period_s=float(starts_s[-1]) + last_s, origin_s=0.0)
 
 
 def write_queues(traces: Mapping[int, Trace], path: PathLike) -> None:
@@ -61,7 +94,7 @@ def write_queues(traces: Mapping[int, Trace], path: PathLike) -> None:
     write_text(path, csv_lines(columns, missing="lost"))
 
 
-def simulated_queue(traffic: Traffic, kind: TrafficKind, rng: np.random.Generator) -> Trace:
+def played_queue(traffic: Traffic, kind: TrafficKind, rng: np.random.Generator) -> Trace:
     """One of the scenario's queues, from a random offset and at a random mean."""
     name = traffic.queues[rng.integers(len(traffic.queues))] if traffic.queues else None
     if name == "model":

@@ -10,13 +10,11 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import (
     AfterValidator,
-    BaseModel,
-    ConfigDict,
     Field,
-    ValidationError,
     model_validator,
 )
 
+from frantic.controller.operations.watch.watch import MEAN_RATE
 from frantic.controller.plans.load import MAX_LOAD_MBIT
 from frantic.controller.plans.options import (
     ETHERNET_HOPS,
@@ -29,28 +27,28 @@ from frantic.controller.plans.options import (
 )
 from frantic.controller.topology.model import suggest
 from frantic.errors import InputError
-from frantic.experiments.scenarios.quantities import Duration, Name, Names, Range, Rate, Share, Size
+from frantic.experiments.scenarios.entries import BackgroundEntry, FaultEntry
+from frantic.experiments.scenarios.quantities import (
+    Duration,
+    Moment,
+    Names,
+    Range,
+    Rate,
+    Share,
+    Size,
+)
+from frantic.experiments.scenarios.tables import Table, parsed
 from frantic.probes.carriers.gre import GRE, Gre
 from frantic.probes.carriers.sizes import Sizes
 from frantic.probes.carriers.srv6 import SRV6
-from frantic.testbed.conditions import TrafficKind
+from frantic.testbed.arcs import TrafficKind
 from frantic.testbed.simulator import HopNoise, PacketNoise
 
 SCENARIO_FORMAT = 1
 DEFAULT_TOPOLOGY = "topozoo/TataNld"
 
 
-class _Table(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
-
-    def _defaulting(self, **values: Any) -> Self:
-        """A copy with other defaults. They stay unset, so a later change can alter them again."""
-        copy = self.model_copy()
-        vars(copy).update({k: v for k, v in values.items() if k not in self.model_fields_set})
-        return copy
-
-
-class Planning(_Table):
+class Planning(Table):
     k: int = 5
     mode: Sought = PlanOptions.mode
     monitors: Names = ()
@@ -63,7 +61,7 @@ class Planning(_Table):
     carrier: Literal["srv6", "gre"] = "srv6"
 
 
-class Conditions(_Table):
+class Conditions(Table):
     """The healthy network. Jitter and loss are for each crossing.
 
     The seed chooses the `jittery` share of links that have the jitter, and one of `rates` for each.
@@ -78,61 +76,22 @@ class Conditions(_Table):
     delay_engine: Literal["auto", "netem", "tap"] = "auto"
 
 
-class _Trouble(_Table):
+class SeededCongestion(Table):
+    """Items chosen by the seed: `count` of them; by default k, or none if any are named."""
+
     jitter: Duration = 0.0
     loss: Share = 0.0
     one_way: bool = False
-
-
-class SeededCongestion(_Trouble):
-    """Items chosen by the seed: `count` of them; by default k, or none if any are named."""
-
     count: int | None = Field(default=None, ge=0)
     delay: Range = (2.0, 20.0)
 
 
-class NamedCongestion(_Trouble):
-    """A link by its index or its two ends (one way: from the first), or a node.
-
-    It has a steady `delay`, or a queue built by `traffic`, or only `loss`, or is `down`; a delay
-    or an outage may last for a `duty` of each `period`. It may also have `bit_errors`, or an `mtu`.
-    The link "any" is chosen by the seed.
-    """
-
-    link: tuple[Name, Name] | int | Literal["any"] | None = None
-    node: Name | None = None
-    delay: Duration | None = None
-    traffic: TrafficKind | None = None
-    down: bool = False
-    rerouted: bool = False
-    duty: Share = 1.0
-    period: Duration = 10_000.0
-    bit_errors: float = Field(default=0.0, ge=0, lt=1)
-    mtu: int | None = Field(default=None, ge=68)
-
-    @model_validator(mode="after")
-    def _one_item(self) -> Self:
-        if (self.link is None) == (self.node is None):
-            raise ValueError("give either a link or a node")
-        kinds = (self.delay is not None) + bool(self.traffic) + self.down
-        if kinds > 1 or not (kinds or self.loss or self.bit_errors or self.mtu):
-            raise ValueError("give one of delay, traffic and down, or else loss, bit_errors or mtu")
-        if self.duty < 1 and not (self.duty and self.period and (self.delay or self.down)):
-            raise ValueError(
-                "a duty needs a delay or down, and must be above 0, as must its period"
-            )
-        if self.rerouted and not (self.down and self.duty == 1 and self.node is None):
-            raise ValueError("only a link that is down for good can be rerouted")
-        if self.node is not None and self.delay is None and not self.down:
-            raise ValueError("a node can have a delay or be down; traffic and loss are for links")
-        return self
-
-
-class Traffic(_Table):
+class Traffic(Table):
     """With a `kind`, the seeded links get real queues in one direction, and not steady delays.
 
-    Mininet builds them by the first five settings. The simulator plays `queues`, each a recording
-    or "model", at a mean of `wait`; by default it plays frantic's own recording of the `kind`.
+    Mininet builds them by the first five settings. Either back end can instead play `queues`, each
+    a recording or "model", at a mean of `wait`. By default the simulator plays frantic's own
+    recording of the `kind`.
     """
 
     kind: TrafficKind | Literal["mixed"] | None = None
@@ -145,7 +104,7 @@ class Traffic(_Table):
     swing: Share = 1.0
 
 
-class Faults(_Table):
+class Faults(Table):
     """More items chosen by the seed: dead links, lossy links, and slow routers beside links."""
 
     down: int = Field(default=0, ge=0)
@@ -154,7 +113,7 @@ class Faults(_Table):
     routers: int | None = Field(default=None, ge=0)
 
 
-class Measurement(_Table):
+class Measurement(Table):
     packets: int = Field(default=5, ge=1, le=10_000)
     follow_up: bool = True
     resolution: Duration = RESOLUTION_MS
@@ -166,9 +125,11 @@ class Measurement(_Table):
     max_load: Rate | None = None
     budget: int | None = Field(default=None, ge=1)
     directions: bool = True
+    interval: Moment = 5.0
+    mean_rate: float = Field(default=MEAN_RATE, ge=0.1, le=100_000)
 
 
-class Noise(_Table):
+class Noise(Table):
     """The simulator's noise. The `model` "hop" adds a wait at each hop, whose load drifts.
 
     "field" adds links of unequal rates and jitter, and loses packets only at crossings.
@@ -193,7 +154,7 @@ def _method(name: str) -> str:
     return name
 
 
-class Rival(_Table):
+class Rival(Table):
     """Another method in the place of ours. `probes` and `steps` are for random walks."""
 
     method: Annotated[str, AfterValidator(_method)]
@@ -201,7 +162,7 @@ class Rival(_Table):
     steps: int = Field(default=500, ge=0, le=1_000_000)
 
 
-class Scenario(_Table):
+class Scenario(Table):
     """An experiment. docs/scenarios.md describes every key.
 
     >>> Scenario.of({"topology": "ring:12", "plan": {"k": 2}, "backend": "sim"}).plan.k
@@ -212,10 +173,12 @@ class Scenario(_Table):
     topology_format: str | None = None
     seed: int = Field(default=0, ge=0, lt=2**63)
     backend: Literal["mininet", "sim"] = "mininet"
+    duration: Moment | None = None
     plan: Planning = Planning()
     conditions: Conditions = Conditions()
     congestion: SeededCongestion = SeededCongestion()
-    congest: tuple[NamedCongestion, ...] = ()
+    congest: tuple[FaultEntry, ...] = ()
+    background: tuple[BackgroundEntry, ...] = ()
     traffic: Traffic = Traffic()
     faults: Faults = Faults()
     measurement: Measurement = Measurement()
@@ -227,8 +190,8 @@ class Scenario(_Table):
         """Anything but steady delays calls for narrowing, small probes, and noise at each hop."""
         traffic = self.traffic._defaulting(kind="mixed" if self.traffic.queues else None)
         lifelike = bool(traffic.kind or self.faults.down or self.faults.lossy)
-        lifelike |= any(entry.delay is None or entry.duty < 1 for entry in self.congest)
-        lifelike |= self.noise.model == "field"
+        lifelike |= not all(entry.is_steady_delay for entry in self.congest)
+        lifelike |= self.noise.model == "field" or bool(self.duration or self.background)
         adaptive = lifelike or self.plan.mode == "both"
         if self.rival:
             adaptive = self.rival.method not in FIXED_RIVALS
@@ -242,18 +205,31 @@ class Scenario(_Table):
         if noise.model != "packet":
             loss = 0.005 if noise.model == "hop" else 0.0
             noise = noise._defaulting(mean=0.0, spikes=0.01, spike_delay=5.0, loss=loss)
-        vars(self).update(plan=plan, noise=noise, traffic=traffic)
+        congestion = self.congestion
+        if self.duration and not self.asks_for_seeded_congestion:
+            congestion = congestion._defaulting(count=0)
+        vars(self).update(plan=plan, noise=noise, traffic=traffic, congestion=congestion)
+        return self
+
+    @model_validator(mode="after")
+    def _is_a_timeline(self) -> Self:
+        if self.duration is None:
+            return self
+        if not self.duration or not self.measurement.interval:
+            raise ValueError("'duration' and 'measurement.interval' must be above 0")
+        for name in ("congest", "background"):
+            for place, entry in enumerate(getattr(self, name), 1):
+                if (entry.start or 0) >= self.duration:
+                    raise ValueError(
+                        f"'{name}.start' (entry {place}): {entry.start:g} s is not within the "
+                        f"duration of {self.duration:g} s"
+                    )
         return self
 
     @classmethod
     def of(cls, settings: Mapping[str, Any]) -> Scenario:
         """A scenario from nested settings, as in a file. Raises `InputError` on a bad one."""
-        try:
-            return cls.model_validate(settings)
-        except ValidationError as error:
-            # A mistyped key also makes the right one missing; the typo is the better complaint.
-            first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
-            raise InputError(_explain(first)) from None
+        return parsed(cls, settings, _hint)
 
     def settings(self) -> dict[str, Any]:
         """What `of` turns back into this scenario."""
@@ -289,6 +265,30 @@ class Scenario(_Table):
         return self.measurement.max_load or (MAX_LOAD_MBIT if small else None)
 
     @property
+    def asks_for_seeded_congestion(self) -> bool:
+        """Does it say that the seed is to congest items, or only leave that to its defaults?"""
+        stated_k = "k" in self.plan.model_fields_set
+        return bool(stated_k or self.traffic.kind or self.traffic.queues) and not self.congest
+
+    @property
+    def seeded_count(self) -> int:
+        """How many items the seed congests."""
+        if self.congestion.count is not None:
+            return self.congestion.count
+        return 0 if self.congest else self.plan.k
+
+    def driven(self) -> Scenario:
+        """As the shell and `open_testbed` stage it. There, k alone congests nothing."""
+        if self.congestion.count is None and not self.traffic.kind:
+            return self.changed({"congestion.count": 0})
+        return self
+
+    @property
+    def plays_queues(self) -> bool:
+        """Are its queues played from recordings, and not built by real traffic?"""
+        return self.backend == "sim" or bool(self.traffic.queues)
+
+    @property
     def is_one_round(self) -> bool:
         """Are all of its probes planned beforehand?"""
         if self.rival:
@@ -299,7 +299,7 @@ class Scenario(_Table):
         """The dotted keys that were given, and not left to their defaults."""
         keys = set(self.model_fields_set)
         for name in self.model_fields_set:
-            if isinstance(table := getattr(self, name), _Table):
+            if isinstance(table := getattr(self, name), Table):
                 keys |= {f"{name}.{key}" for key in table.model_fields_set}
         return keys
 
@@ -307,7 +307,9 @@ class Scenario(_Table):
         """Would this dotted key have the same value if it were left out?"""
         settings = self.model_dump(mode="json", exclude_none=True, exclude_unset=True)
         table, _, name = key.rpartition(".")
-        (settings[table] if table else settings).pop(name, None)
+        (settings.get(table, {}) if table else settings).pop(name, None)
+        if key == "rival.method":  # It has none.
+            return False
         value_in = attrgetter(key)
         return bool(value_in(Scenario.of(settings)) == value_in(self))
 
@@ -318,7 +320,7 @@ def known_keys() -> list[str]:
     keys = []
     for name, field in Scenario.model_fields.items():
         kinds = (field.annotation, *get_args(field.annotation))
-        tables = [kind for kind in kinds if isinstance(kind, type) and issubclass(kind, _Table)]
+        tables = [kind for kind in kinds if isinstance(kind, type) and issubclass(kind, Table)]
         keys += [name, *(f"{name}.{key}" for table in tables for key in table.model_fields)]
     return keys
 
@@ -336,17 +338,11 @@ def keys_like(name: str) -> list[str]:
     )
 
 
-def _explain(problem: Any) -> str:
-    parts = [part for part in problem["loc"] if not str(part).startswith(("tuple[", "function-"))]
-    key = ".".join(part for part in parts if isinstance(part, str))
-    entry = f" (entry {parts[1] + 1})" if parts[:1] == ["congest"] and len(parts) > 1 else ""
-    if problem["type"] == "extra_forbidden":
-        elsewhere = " or ".join(map(repr, keys_like(str(parts[-1]))))
-        hint = f" Did you mean {elsewhere}?" if elsewhere else suggest(key, known_keys())
-        return f"unknown key {key!r}{entry}.{hint}"
-    message = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should")
-    message = message.replace("Field required", "it is missing")
-    given = (
-        "" if problem["type"] in ("value_error", "missing") else f", not {problem['input']!r:.60}"
-    )
-    return f"{key!r}{entry}: {message}{given}"
+def _hint(key: str) -> str:
+    """What an unknown dotted key may have meant."""
+    known = known_keys()
+    table = key.rpartition(".")[0]
+    if table in ("congest", "background") and (near := suggest(key, known)):
+        return near
+    elsewhere = " or ".join(map(repr, keys_like(key.rpartition(".")[2])))
+    return f" Did you mean {elsewhere}?" if elsewhere else suggest(key, known)

@@ -11,10 +11,11 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from frantic.controller.topology.sources import is_file
+from frantic.experiments.scenarios.entries import FaultEntry
 from frantic.experiments.scenarios.flags import flag_for
 from frantic.experiments.scenarios.scenario import Scenario, known_keys
 
-Command = Literal["run", "shell", "diagnose"]
+Command = Literal["run", "shell", "testbed", "diagnose"]
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class _Use:
 
     @property
     def one_round(self) -> bool:
-        return self.scenario.is_one_round
+        return self.scenario.is_one_round and self.command != "testbed"
 
     @property
     def may_narrow(self) -> bool:
@@ -48,6 +49,8 @@ class _Use:
     def counts_by_k(self) -> bool:
         """Is k the number of items that the seed congests?"""
         is_open = self.scenario.congestion.count is None and not self.scenario.congest
+        if self.command in ("shell", "testbed"):
+            return is_open and bool(self.scenario.traffic.kind)
         return self.command == "run" and is_open
 
     @property
@@ -62,7 +65,7 @@ class _Use:
     def has_traffic(self) -> bool:
         seeded = self.seeds_congestion and self.scenario.traffic.kind
         named = any(entry.traffic for entry in self.scenario.congest)
-        return bool(seeded) or named or self.command == "shell"
+        return bool(seeded) or named or self.command in ("shell", "testbed")
 
 
 class _Rule(NamedTuple):
@@ -75,9 +78,24 @@ class _Rule(NamedTuple):
 
 _RULES = (
     _Rule(
-        "congestion faults traffic.kind",
-        lambda use: use.command == "shell",
-        "in the shell, faults are made by its commands",
+        "duration measurement.interval measurement.mean_rate",
+        lambda use: use.command != "run",
+        "only frantic run follows a timeline",
+    ),
+    _Rule(
+        "measurement.interval measurement.mean_rate",
+        lambda use: not use.scenario.duration,
+        "that is for a timeline, and the scenario has no duration",
+    ),
+    _Rule(
+        "measurement.mean_rate",
+        lambda use: use.scenario.method != "adaptive",
+        "that is for the watch, and another method takes its place",
+    ),
+    _Rule(
+        "plan.design rival.method",
+        lambda use: use.command == "testbed" and use.scenario.method != "adaptive",
+        "a testbed's network narrows, and any other method is for you to call",
     ),
     # The method.
     _Rule(
@@ -118,19 +136,29 @@ _RULES = (
     ),
     # The back end.
     _Rule(
-        "noise traffic.queues traffic.wait traffic.swing",
+        "noise",
         lambda use: not use.simulated,
-        "only the simulator has that setting; add --backend sim",
+        "only the simulator has a model of noise. In Mininet, use conditions.jitter, "
+        "conditions.rates or [[background]]",
     ),
     _Rule(
-        "conditions.delay_engine measurement.timeout traffic.rate traffic.buffer traffic.flows "
-        "traffic.congestion_control",
+        "traffic.wait traffic.swing",
+        lambda use: not use.scenario.plays_queues,
+        "that is for recorded queues, and here real traffic builds them",
+    ),
+    _Rule(
+        "traffic.rate traffic.buffer traffic.flows traffic.congestion_control",
+        lambda use: use.scenario.plays_queues,
+        "that is for real traffic in Mininet, and here queues are played from recordings",
+    ),
+    _Rule(
+        "conditions.delay_engine measurement.timeout",
         lambda use: use.simulated,
         "only Mininet has that setting",
     ),
     _Rule(
         "noise.hop_wait noise.drift",
-        lambda use: use.scenario.noise.model == "packet",
+        lambda use: use.scenario.noise.model == "packet" and use.command != "testbed",
         'the noise model "packet" has no wait at each hop',
     ),
     # The network and its faults.
@@ -186,7 +214,17 @@ def unused_settings(scenario: Scenario, command: Command = "run") -> dict[str, s
         for key in keys:
             if not scenario.holds_its_default(key):
                 warnings[key] = f"{_name(key)} may have no effect: {rule.because}."
+    for place, entry in enumerate(scenario.congest, 1):
+        if _has_idle_period(entry):
+            warnings[f"congest.period.{place}"] = (
+                f"congest.period (entry {place}) has no effect: there is no duty and no stall."
+            )
     return warnings
+
+
+def _has_idle_period(entry: FaultEntry) -> bool:
+    is_default = entry.period == FaultEntry.model_fields["period"].default
+    return not is_default and entry.duty == 1 and not entry.stall
 
 
 def _keys_of(rule: _Rule) -> Iterator[str]:

@@ -39,7 +39,7 @@ def _try(seeds: list[int], shape: tuple[int, int, int]) -> list[dict[str, Any]]:
     for seed in seeds:
         scenario = Scenario.of({**settings, "seed": seed})
         plan = plan_by(shaped, topology, PlanOptions(**scenario.plan_options()))
-        result, _ = experiment(scenario, examination_by(scenario, plan), Record(topology))
+        result = experiment(scenario, examination_by(scenario, plan), Record(topology)).result
         rows_made.append(row_of(result, topology))
     named = {"method": "lean", "groups": groups, "degree": degree, "rows": rows}
     return [named | row for row in rows_made]

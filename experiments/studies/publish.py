@@ -23,6 +23,7 @@ from frantic.experiments.studies import (
     robustness,
     same_promise,
     soak,
+    timelines,
     watching,
 )
 from frantic.experiments.studies.study import Study
@@ -41,6 +42,8 @@ STUDIES: dict[str, Callable[[Study], pd.DataFrame]] = {
         moving_queues.hop_noise,
         watching.watching,
         watching.healthy_watch,
+        timelines.timelines,
+        timelines.emulated_timelines,
         soak.soak,
         comparison.walk_tuning,
         comparison.comparison,

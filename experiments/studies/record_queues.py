@@ -15,7 +15,7 @@ from typing import get_args
 
 from frantic.controller.text.files import write_text
 from frantic.controller.topology.generators import generate
-from frantic.testbed.conditions import Bottleneck, Impairment, TrafficKind, both_ways
+from frantic.testbed.arcs import ArcState, Bottleneck, TrafficKind, both_ways
 from frantic.testbed.mininet_backend import MininetNetwork
 
 # With a round trip of its own, a TCP flow lets the queue run empty now and then.
@@ -24,11 +24,11 @@ _WARM_UP_S, _SECONDS = 3.0, 20.0
 
 
 def record(kind: TrafficKind, path: Path) -> None:
-    healthy = both_ways([Impairment(_ONE_WAY_MS[kind])])
+    healthy = both_ways([ArcState(_ONE_WAY_MS[kind])])
     with closing(MininetNetwork(generate("line:2"), healthy)) as network:
         network.apply(healthy, {0: Bottleneck(20, 60_000, 4000, kind)})
         time.sleep(_WARM_UP_S + _SECONDS)
-        trace = network.queues(time.time())[0].between(-_SECONDS - 0.1, -0.1)
+        trace = network.queue(0, time.time()).between(-_SECONDS - 0.1, -0.1)
     write_text(path, ["delay_ms\n", *(f"{ms:.1f}\n" for ms in trace.waits_ms)])
 
 

@@ -10,7 +10,8 @@ import gc
 import sys
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -21,19 +22,15 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from frantic.controller import load_topology
-from frantic.controller.network.network import Network
 from frantic.controller.operations.watch.events import Event
 from frantic.controller.operations.watch.folder import STATE, write_state
 from frantic.controller.operations.watch.state import State
 from frantic.controller.operations.watch.watch import INTERVAL_S, Watch
-from frantic.controller.topology.model import Topology
-from frantic.experiments.runs.backends import Simulated
 from frantic.experiments.runs.methods import examination_for
+from frantic.experiments.runs.testbed import Testbed
 from frantic.experiments.scenarios.scenario import Scenario
-from frantic.experiments.scenarios.truth import choose_truth
 from frantic.experiments.studies.field import FIELD_NETWORK
 from frantic.experiments.studies.study import FRESH_SEEDS_FROM, Study
-from frantic.testbed.conditions import Congestion
 
 # Each fault, and the most cycles to wait for it to be named.
 FAULTS: dict[str, tuple[dict[str, Any], int]] = {
@@ -48,68 +45,79 @@ FAULTS: dict[str, tuple[dict[str, Any], int]] = {
     "0.1% loss": ({"loss": "0.1%", "one_way": True}, 200),
     "0.01% loss": ({"loss": "0.01%", "one_way": True}, 1500),
 }
-_HEALTHY_CYCLES, _LASTS = 12, 3
+# The lengths of the cycles before a fault, in default intervals. A fault lasts so many once named.
+_HEALTHY_CYCLES = (1, 10, 1)
+_LASTS = 3
 
 
-class SimulatedWatch(Watch):
-    """The load drifts anew in every cycle."""
+class SimulatedWatch:
+    """A watch on a testbed whose load drifts anew in every cycle."""
 
-    def __init__(self, topology: Topology, seed: int, noise: str = "field") -> None:
-        self.scenario = Scenario(backend="sim", seed=seed).changed(
-            {"noise.model": noise, "plan.design": "adaptive", "measurement.rate": 200}
-        )
-        self._backend = Simulated(self.scenario, topology)
-        self.network = Network(
-            topology, self._backend, examination_for(self.scenario, topology).options
-        )
-        Watch.__init__(self, State.start(self.network.blank))
-        self.measure_baseline(self.network)
-        self._has_patrolled = True
+    def __init__(self, bed: Testbed) -> None:
+        self.bed = bed
+        self.watch = Watch(State.start(bed.network.blank), clock=bed.clock)
+        self.watch.measure_baseline(bed.network)
 
-    def fault(self, **how: Any) -> tuple[Congestion, ...]:
-        scenario = self.scenario.changed({"congest": [{"link": "any", **how}]})
-        return tuple(choose_truth(scenario, self.network.topology, self.network.monitors))
+    @property
+    def state(self) -> State:
+        return self.watch.state
 
-    def step(self, truth: Sequence[Congestion] = (), scale: float = 1) -> list[Event]:
+    def cycle(self, scale: float = 1) -> list[Event]:
         """The events about links. The interval is `scale` times the default."""
-        self._backend.inject(truth)
-        self.interval_s = scale * INTERVAL_S
-        events = self.cycle(self.network)
-        return [event for event in events if event.link is not None]
+        self.bed.drift()
+        self.watch.interval_s = scale * INTERVAL_S
+        return [event for event in self.watch.cycle(self.bed.network) if event.link is not None]
+
+
+@contextmanager
+def simulated_watch(topology: str, seed: int) -> Iterator[SimulatedWatch]:
+    """On the field network. A watch asks for no depth of its own."""
+    scenario = Scenario(backend="sim", seed=seed, topology=topology).changed(
+        {"noise.model": "field", "congestion.count": 0, "measurement.rate": 200}
+    )
+    network = load_topology(topology)
+    options = examination_for(scenario, network).options
+    with Testbed(scenario, network, options).running(options.max_hops) as bed:
+        yield SimulatedWatch(bed)
 
 
 def episode(watch: SimulatedWatch, name: str) -> dict[str, Any]:
     """A fault starts, is named, lasts a while, and ends."""
-    (how, patience), started = FAULTS[name], watch.state
-    truth, events = watch.fault(**how), list[Event]()
-    link = truth[0].item
-    while link not in watch.state.faults and watch.state.cycles < started.cycles + patience:
-        events += watch.step(truth)
+    keys, patience = FAULTS[name]
+    started = watch.state
+    fault = watch.bed.inject(link="any", **keys)
+    symptom = watch.bed.truth["kind"].iloc[-1]
+    events: list[Event] = []
+    while fault.link not in watch.state.faults and watch.state.cycles < started.cycles + patience:
+        events += watch.cycle()
     named = watch.state
     for _ in range(_LASTS):
-        events += watch.step(truth)
+        events += watch.cycle()
+    watch.bed.clear(fault)
     while watch.state.faults and watch.state.cycles < named.cycles + _LASTS + patience:
-        events += watch.step()
-    found = link in named.faults
+        events += watch.cycle()
+
+    found = fault.link in named.faults
+    told = [(event.kind, event.link) for event in events]
     return {
         "fault": name,
         "named": found,
-        "two_events": [(e.kind, e.link) for e in events]
-        == [(truth[0].symptom, link), ("cleared", link)],
-        "false_alarms": sum(bool(e.fault) and e.link != link for e in events),
+        "two_events": told == [(symptom, fault.link), ("cleared", fault.link)],
+        "false_alarms": sum(bool(event.fault) and event.link != fault.link for event in events),
         "packets": named.packets - started.packets if found else np.inf,
         "cycles": named.cycles - started.cycles if found else np.inf,
     }
 
 
 def _episodes(topology: str, names: Sequence[str], seed: int) -> list[dict[str, Any]]:
-    with threadpool_limits(1):
-        watch = SimulatedWatch(load_topology(topology), seed)
-        for scale in [10] + [1] * (_HEALTHY_CYCLES - 10):
-            watch.step(scale=scale)
-        healthy, rows = watch.state, []
+    """Each starts from the same healthy state."""
+    rows = []
+    with threadpool_limits(1), simulated_watch(topology, seed) as watch:
+        for scale in _HEALTHY_CYCLES:
+            watch.cycle(scale)
+        healthy = watch.state
         for name in names:
-            watch.state = replace(healthy, cycles=watch.state.cycles)
+            watch.watch.state = replace(healthy, cycles=watch.state.cycles)
             rows.append({**episode(watch, name), "seed": seed})
     return rows
 
@@ -152,15 +160,20 @@ def healthy_watch(
 
     `blocks` is the interpreter's count of live memory blocks.
     """
-    watch, rows = SimulatedWatch(load_topology(topology), seed), []
-    with threadpool_limits(1), tempfile.TemporaryDirectory() as folder:
+    rows = []
+    with (
+        threadpool_limits(1),
+        tempfile.TemporaryDirectory() as folder,
+        simulated_watch(topology, seed) as watch,
+    ):
+        watch.cycle()  # The first is short.
         for fifth in range(1, 6):
             alarms, before, started_s = 0, watch.state, time.process_time()
             while (
                 watch.state.cycles == before.cycles
                 or watch.state.packets < packets * fifth / 5 * (not study.quick)
             ):
-                alarms += sum(bool(event.fault) for event in watch.step(scale=10))
+                alarms += sum(bool(event.fault) for event in watch.cycle(scale=10))
             state, cycles = watch.state, watch.state.cycles - before.cycles
             write_state(state, Path(folder))
             gc.collect()

@@ -10,6 +10,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import AbstractContextManager
+from dataclasses import replace
+from functools import cache
 from itertools import islice
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -121,17 +123,31 @@ def _keys(
     def digest(value: object) -> str:
         return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:24]
 
-    contents = {
-        name: digest(node_link.to_json(topology) if isinstance(topology, Topology) else name)
-        for name, topology in topologies.items()
-    }
-    # Leaving defaults out keeps a key the same when a later release adds a setting.
-    settings = (trial.model_dump(mode="json", exclude_defaults=True) for trial in grid.trials)
-    code = {name: {"code": method.digest} for name, method in methods.items()}
-    return [
-        digest({**chosen, "topology": contents[trial.topology], **code.get(trial.method, {})})
-        for chosen, trial in zip(settings, grid.trials, strict=True)
-    ]
+    @cache
+    def content(name: str, *, with_demands: bool) -> str:
+        """Demands matter only to background traffic, and journals from before that lack them."""
+        topology = topologies[name]
+        if not isinstance(topology, Topology):
+            return digest(name)
+        return digest(
+            node_link.to_json(topology if with_demands else replace(topology, demands={}))
+        )
+
+    @cache
+    def file_content(name: str) -> str:
+        return hashlib.sha256(Path(name).read_bytes()).hexdigest() if Path(name).is_file() else ""
+
+    def key(trial: Scenario) -> str:
+        # Leaving defaults out keeps a key the same when a later release adds a setting.
+        known = trial.model_dump(mode="json", exclude_defaults=True)
+        known["topology"] = content(trial.topology, with_demands=bool(trial.background))
+        if trial.method in methods:
+            known["code"] = methods[trial.method].digest
+        if traces := [file_content(entry.trace) for entry in trial.congest if entry.trace]:
+            known["traces"] = traces
+        return digest(known)
+
+    return list(map(key, grid.trials))
 
 
 def _run_all(

@@ -21,7 +21,7 @@ from threadpoolctl import threadpool_limits
 from frantic.controller.network.network import Method
 from frantic.controller.topology.model import Topology
 from frantic.errors import InputError, RunError
-from frantic.experiments.runs.backends import TOO_BUSY
+from frantic.experiments.runs.emulated import FELL_BEHIND
 from frantic.experiments.runs.foreign import load_method
 from frantic.experiments.runs.runner import run
 from frantic.experiments.scenarios.scenario import Scenario
@@ -89,10 +89,11 @@ def row_of(result: Result, topology: Topology) -> dict[str, Any]:
         "engine": result.engine,
         "status": result.diagnosis.status,
         **asdict(result.scores),
+        **(result.timeline.flat() if result.timeline else {}),
         **result.cost.flat(),
         "detection_limit_ms": result.diagnosis.detection_limit_ms,
         "found_by": result.diagnosis.method,
-        "too_busy": TOO_BUSY in result.warnings,
+        "too_busy": any(words.startswith(FELL_BEHIND) for words in result.warnings),
         "seconds": result.seconds,
     }
 

@@ -5,11 +5,13 @@ import pytest
 
 from frantic.controller import InputError, RunError, Topology, load_topology, make_plan
 from frantic.experiments.scenarios.recordings import read_queues
-from frantic.testbed.conditions import Congestion, Impairment, congested, propagation_ms
+from frantic.testbed.arcs import ArcState, propagation_ms
+from frantic.testbed.conditions import Congestion, Impairment
 from frantic.testbed.mininet_backend import check_size
 from frantic.testbed.netem import check_netem
 from frantic.testbed.queues import RECORDINGS, Trace, model
 from frantic.testbed.simulator import HopNoise, PacketNoise, SimulatedNetwork
+from frantic.testbed.staging import arcs_of
 from frantic.testbed.tap import check_steering
 from support.trials import exact_delays
 
@@ -18,7 +20,8 @@ GRID = load_topology("grid:4x4")
 
 
 def simulate(plan, congestion, packets=1):
-    network = SimulatedNetwork(48, congested(plan.topology, {}, [congestion]), SILENT, seed=0)
+    arcs = arcs_of(plan.topology, congestion, 0, 0.0, np.random.default_rng(0))
+    network = SimulatedNetwork(48, arcs, SILENT, seed=0)
     return network.send(plan.arc_counts, packets)
 
 
@@ -62,11 +65,11 @@ def test_propagation_comes_from_latency_then_length_then_place_then_the_median()
 def test_a_netem_setting_that_did_not_take_is_an_error():
     options = {"delay": {"delay": 0.012, "jitter": 0.001}, "loss-random": {"loss": 0.01}}
     shown = [{"kind": "netem", "dev": "n0-eth0", "options": options}]
-    check_netem("n0-eth0", Impairment(12, 1, 0.01), shown)
+    check_netem("n0-eth0", ArcState(12, 1, 0.01), shown)
     for interface, wanted in (
-        ("n0-eth0", Impairment(13, 1, 0.01)),
-        ("n0-eth0", Impairment()),
-        ("n0-eth1", Impairment(12, 1, 0.01)),
+        ("n0-eth0", ArcState(13, 1, 0.01)),
+        ("n0-eth0", ArcState()),
+        ("n0-eth1", ArcState(12, 1, 0.01)),
     ):
         with pytest.raises(RunError, match="reads back"):
             check_netem(interface, wanted, shown)
@@ -74,16 +77,16 @@ def test_a_netem_setting_that_did_not_take_is_an_error():
 
 def test_jitter_with_no_delay_reads_back_though_tc_does_not_print_it():
     shown = [{"kind": "netem", "dev": "n0-eth0", "options": {"limit": 100_000}}]
-    check_netem("n0-eth0", Impairment(0, 2), shown)
+    check_netem("n0-eth0", ArcState(0, 2), shown)
     with pytest.raises(RunError, match="reads back"):
-        check_netem("n0-eth0", Impairment(0, 2), [])
+        check_netem("n0-eth0", ArcState(0, 2), [])
 
 
 def test_a_queue_is_read_when_the_packet_gets_there():
     # Out in 100 ms and back in 100 ms, twice. The way back has a queue that rises 1 ms every 10 ms.
     network = SimulatedNetwork(2, {}, SILENT, seed=0)
     ramp = Trace(np.arange(1000.0), step_s=0.01)
-    network.apply({0: Impairment(100), 1: Impairment(100)}, {1: ramp})
+    network.apply({0: ArcState(100), 1: ArcState(100, effects=(ramp.series(0),))})
     delays = network.send_at(
         np.array([0, 1, 0, 1]), np.array([4]), np.array([0, 0]), np.array([0.005, 1.005])
     )

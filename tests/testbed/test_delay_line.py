@@ -4,7 +4,8 @@ import time
 import pytest
 
 from frantic.controller import RunError
-from frantic.testbed.conditions import Impairment
+from frantic.testbed.arcs import ArcState
+from frantic.testbed.crossing import Crossing
 from frantic.testbed.delay_line import DelayLine
 
 
@@ -12,7 +13,7 @@ def test_a_delay_line_that_dies_says_so():
     os.mkfifo("loop")  # Like the looped TAP device, it hands back what is written to it.
     line = DelayLine(os.open("loop", os.O_RDWR))
     read_only, feed = os.pipe()
-    line.set({read_only: Impairment(1)})
+    line.set({read_only: Crossing(ArcState(1), (), {})})
     os.write(feed, bytes(64))
 
     def keep_asking():

@@ -17,14 +17,14 @@ from frantic.controller import Plan, Probe, RunError, load_topology, read_measur
 from frantic.controller.network.agents import Agents
 from frantic.controller.plans.batch import Batch
 from frantic.experiments import run
-from frantic.experiments.runs import backends
+from frantic.experiments.runs import fidelity
 from frantic.experiments.runs.fidelity import carried_hops, measure_fidelity
 from frantic.experiments.runs.methods import examination_for
 from frantic.experiments.scenarios.scenario import Scenario
 from frantic.probes.carriers.srv6 import PORTABLE_HOPS
 from frantic.probes.client import AgentClient
 from frantic.testbed import mininet_backend
-from frantic.testbed.conditions import Impairment
+from frantic.testbed.arcs import ArcState
 from frantic.testbed.mininet_backend import MininetNetwork
 from frantic.testbed.sandbox import sandboxed
 from support.cli import frantic, frantic_json, start, wait_for
@@ -57,7 +57,7 @@ def test_only_a_baseline_that_nothing_delays_is_sent_unpaced(delayed, baseline, 
     plan = Plan(topology, "link", (Probe("p", "0", np.zeros(2, np.int32)),))
     monkeypatch.setattr(AgentClient, "request", lambda _, asked: specs.extend(asked))
     with (
-        closing(MininetNetwork(topology, {0: Impairment(1.0)} if delayed else {})) as network,
+        closing(MininetNetwork(topology, {0: ArcState(1.0)} if delayed else {})) as network,
         Agents(network.access) as agents,
     ):
         next(
@@ -110,16 +110,16 @@ def test_the_kernel_carries_the_longest_walk_that_we_allow():
 
 
 def test_a_plan_is_made_again_for_a_kernel_that_carries_less(monkeypatch):
-    monkeypatch.setattr(backends, "carried_hops", lambda: PORTABLE_HOPS)
+    monkeypatch.setattr(fidelity, "carried_hops", lambda: PORTABLE_HOPS)
     scenario, ring = Scenario.of({"plan": {"k": 1}}), load_topology("ring:500")
     assert examination_for(scenario, ring).longest_walk > PORTABLE_HOPS
-    examination = backends.carried_examination(scenario, ring)
+    examination = fidelity.carried_examination(scenario, ring)
     assert examination.longest_walk <= PORTABLE_HOPS
     assert "at most 1,016 hops" in examination.remarks[0]
 
 
 def test_the_tap_engine_jitters_and_drops_in_one_direction():
-    delays = bounce(2, {0: Impairment(10, 5, 0.3)}, packets=400)
+    delays = bounce(2, {0: ArcState(10, 5, 0.3)}, packets=400)
     assert np.isnan(delays).mean() == pytest.approx(0.3, abs=0.1)
     # A busy machine can only make packets later.
     assert np.all(np.nanpercentile(delays, [0, 25, 50, 75]) > [4.5, 6.5, 9, 11.5])

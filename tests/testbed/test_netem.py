@@ -38,6 +38,18 @@ JOBS = {
     },
 }
 
+# The server is told to end after one client, and the client is retried until it listens.
+IPERF = (
+    "n0 iperf3 -s -1 -D\nn1 for i in 1 2 3 4 5; do sleep 1; iperf3 -c n0 -t 5 -f m && break; done\n"
+)
+JOBS["rated"] = {
+    "arguments": "shell {folder}/rated.csv -k 1 --link-properties --delay-engine netem",
+    "input": IPERF + "congest link 0 20ms\nn0 ping -c 5 -i 0.2 n1\n"
+    "n0 ping -q -c 200 -i 0.02 n1 >{folder}/steady.txt &\n"
+    + "congest link 0 30ms\ncongest link 0 20ms\n" * 10
+    + "n0 wait\n",
+}
+
 # A square with a tail. Each router's SID for a link is in its own part of one locator block.
 SQUARE = ["ab", "bc", "cd", "da", "ce"]
 END_X = "route add {sid}/{bits} encap seg6local action End.X nh6 {via} {flavour} dev l{link}"
@@ -151,6 +163,7 @@ def done(public_folder):
     agents = {"a": [word.replace("{node}", "a") for word in AGENT]}
     files = {
         "scenario.toml": SCENARIO,
+        "rated.csv": "source,target,bw\na,b,10\n",
         "plain.toml": inventory_text(agents, SQUARE, sids=plain_sid, max_segments_left=11),
         "compressed.toml": inventory_text(
             agents, SQUARE, sids=compressed_sid, compressed=True, max_segments_left=3
@@ -203,6 +216,13 @@ def test_a_run_finds_what_was_congested(done, job, engine):
     assert result["scores"]["exact"], result
     assert result["scores"]["found"] == 2
     assert result["scores"]["max_error_ms"] < 5
+
+
+def test_ordinary_programs_meet_netems_delay_and_a_links_rate(done, public_folder):
+    shown = done["rated"]["out"]
+    assert 8.5 <= float(re.search(r"([\d.]+) Mbits/sec +receiver", shown)[1]) <= 10, shown
+    assert 40 <= float(re.search(r"mdev = ([\d.]+)/", shown)[1]) < 45, shown
+    assert "200 received" in (public_folder / "steady.txt").read_text()
 
 
 def test_both_engines_ran_without_root(done):

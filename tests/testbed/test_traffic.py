@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 from frantic.controller import load_topology
-from frantic.testbed.conditions import Bottleneck, Impairment, both_ways
+from frantic.testbed.arcs import ArcState, Bottleneck, both_ways
 from frantic.testbed.mininet_backend import MininetNetwork
 from support.cli import frantic, frantic_json, start, wait_for
 from support.leftovers import Marked
@@ -22,10 +22,8 @@ pytestmark = pytest.mark.mininet
 
 
 def on_node(network, node, *command):
-    enter = network.access.agent_commands[node][:-4]
-    return subprocess.run(
-        [*enter, *command], capture_output=True, text=True, timeout=60, check=True
-    ).stdout
+    words = network.command(int(node), command)
+    return subprocess.run(words, capture_output=True, text=True, timeout=60, check=True).stdout
 
 
 def test_real_queues_of_each_kind_a_dead_link_and_a_lossy_link_are_found():
@@ -54,7 +52,7 @@ def test_real_queues_of_each_kind_a_dead_link_and_a_lossy_link_are_found():
 
 
 def test_ordinary_packets_beside_a_flow_are_never_early():
-    healthy = both_ways([Impairment(5), Impairment(5)])
+    healthy = both_ways([ArcState(5), ArcState(5)])
     with closing(MininetNetwork(load_topology("line:3"), healthy, "tap")) as network:
         network.apply(healthy, {2: Bottleneck(20, 60_000, 4000, "udp")})
         shown = on_node(

@@ -60,22 +60,29 @@ class Patrol:
         self._sought = sought
         self._rng = np.random.default_rng([sought.seed, _RANDOM_STREAM])
         self._batches = self._steps()
+        self._news_held_s = 0.0
 
     def next_batch(self, analysis: Analysis) -> Batch | None:
         self._analysis = analysis
-        return next(self._batches, None)
+        # A fault is announced when its cycle ends. So that ends about a patrol's time after naming
+        # one, and what is left undone falls to the next.
+        if self._news_held_s >= max(self._allowance.span_s, settings.LEAST_FOLLOW_UP_S):
+            return None
+        batch = next(self._batches, None)
+        if batch and analysis.found.keys() - analysis.known.keys():
+            self._news_held_s += batch.span_s
+        return batch
 
     def _steps(self) -> Iterator[Batch]:
         """After each batch, this goes on with an analysis that has that batch's packets."""
         yield from self._round(self._patrol(), self._allowance.span_s)
         yield from self._quick_look()
+        span_s = min(max(self._allowance.span_s, settings.LEAST_FOLLOW_UP_S), settings.DEEP_ROUND_S)
         for pairs in settings.PURSUIT_PAIRS:
-            yield from self._round(self._pursuit(pairs))
-        yield from self._round(self._second_look())
+            yield from self._round(self._pursuit(pairs), span_s)
+        yield from self._round(self._second_look(), span_s)
 
-    def _round(
-        self, requests: Iterable[Request], span_s: float = settings.DEEP_ROUND_S
-    ) -> Iterator[Batch]:
+    def _round(self, requests: Iterable[Request], span_s: float) -> Iterator[Batch]:
         """A batch of these requests; or none, if there are none that the budget covers."""
         budget = self._sought.budget or sys.maxsize
         if kept := within(requests, budget - self._analysis.evidence.packets_sent):

@@ -204,6 +204,9 @@ RECOVERING_NATS = 0.5
 # A cycle has at most this many rounds for gross faults. Suspects then get so many pairs in turn.
 CYCLE_ROUNDS = 30
 PURSUIT_PAIRS = (16, 48, 144)
+# However short the patrol, a round that follows it up gets this long, as does measuring a new
+# fault.
+LEAST_FOLLOW_UP_S = 2.0
 # In a pursuit, routes treat each link that is pursued as having this chance of a fault.
 PURSUIT_CHANCE = 0.1
 

@@ -54,6 +54,8 @@ def read(data: dict[str, Any]) -> TopologyBuilder:
         )
         builder.add_link(first, second, there, back)
     builder.require_declared()
+    if isinstance(about, dict):
+        builder.add_demands(about.get("demands"))
     return builder
 
 
@@ -71,7 +73,7 @@ def to_json(topology: Topology) -> dict[str, Any]:
         "format": TOPOLOGY_FORMAT,
         "directed": False,
         "multigraph": True,
-        "graph": {"name": topology.name},
+        "graph": {"name": topology.name, **_demands(topology)},
         "nodes": [
             {"id": node, "label": topology.label(node)}
             | dict(zip(axes, topology.positions.get(node, ()), strict=False))
@@ -84,6 +86,13 @@ def to_json(topology: Topology) -> dict[str, Any]:
             for link, (source, target) in enumerate(topology.links)
         ],
     }
+
+
+def _demands(topology: Topology) -> dict[str, Any]:
+    table: dict[str, dict[str, float]] = {}
+    for (source, target), amount in topology.demands.items():
+        table.setdefault(source, {})[target] = amount
+    return {"demands": table} if table else {}
 
 
 def _directions(topology: Topology, link: int) -> dict[str, Any]:

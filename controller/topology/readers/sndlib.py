@@ -1,4 +1,4 @@
-"""SNDlib networks, in the native text format and in XML. Demands and paths are passed over."""
+"""SNDlib networks, in the native text format and in XML. Their paths are passed over."""
 
 from __future__ import annotations
 
@@ -24,7 +24,19 @@ def read_native(text: str) -> TopologyBuilder:
             raise InputError(f"line {line}: expected a link as id ( source target )")
         builder.add_link(words[2], words[3])
     builder.require_declared()
+    for _, words in _demand_rows(rows):
+        # A row is: id ( source target ) routing unit, amount, longest path.
+        _, _, source, target, _, _, amount, *_ = *words, *[""] * 7
+        builder.add_demand(source, target, amount)
     return builder
+
+
+def _demand_rows(rows: list[list[str]]) -> list[tuple[int, list[str]]]:
+    """The network is whole without them, so they may be missing or cut short."""
+    try:
+        return list(_section(rows, "DEMANDS"))
+    except InputError:
+        return []
 
 
 def _section(rows: list[list[str]], name: str) -> Iterator[tuple[int, list[str]]]:
@@ -53,4 +65,6 @@ def read_xml(text: str) -> TopologyBuilder:
         source, target = (required(link.findtext(end), link, end) for end in ("source", "target"))
         builder.add_link(source, target)
     builder.require_declared()
+    for demand in root.findall("demands/demand"):
+        builder.add_demand(*map(demand.findtext, ("source", "target", "demandValue")))
     return builder

@@ -84,8 +84,11 @@ def test_each_shipped_scenario_uses_all_that_it_states():
 
 
 def test_mininet_is_told_of_what_only_the_simulator_has():
-    scenario = Scenario().changed({"traffic.queues": ["model"], "noise.model": "field"})
-    assert set(unused_settings(scenario)) == {"traffic.queues", "noise.model"}
+    changes = {"traffic.kind": "tcp", "traffic.wait": ["5 ms", "6 ms"], "noise.model": "field"}
+    scenario = Scenario().changed(changes)
+    assert set(unused_settings(scenario)) == {"traffic.wait", "noise.model"}
+    played = scenario.changed({"traffic.queues": ["model"]})
+    assert set(unused_settings(played)) == {"noise.model"}
 
 
 def test_the_shell_is_told_that_one_round_looks_for_no_loss():

@@ -40,6 +40,7 @@ FINDINGS = {
     "hop_noise": all_right,
     "watching": lambda t: (t["two_events"] == t["trials"]).all() and not t["false_alarms"].any(),
     "healthy_watch": lambda t: not t["false_alarms"].any() and t["loss_limit"].iloc[-1] < 0.01,
+    "timelines": lambda t: t.notna().all(axis=None) and not t["false_alarms"].any(),
     "soak": lambda t: t["right"].sum() > t["trials"].sum() / 2 and not t["wrong_ok"].any(),
     "walk_tuning": all_right,
     "comparison": lambda t: all_right(ours(t)) and (ours(t)["probes"] < ours(t)["links"]).all(),
@@ -56,6 +57,7 @@ FINDINGS = {
 }
 EMULATED_FINDINGS = {
     "emulated_faults": lambda t: (t["found"] == 3).all() and not t["wrong_ok"].any(),
+    "emulated_timelines": lambda t: t["down_raised_after_s"].notna().all(),
     "emulation": lambda t: t["exact"].all() and set(t["backend"]) == {"sim", "mininet"},
 }
 
