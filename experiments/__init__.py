@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from frantic.experiments.runs.opening import open_testbed
     from frantic.experiments.runs.runner import run
+    from frantic.experiments.runs.stored import Run, read_run
     from frantic.experiments.runs.testbed import Testbed
     from frantic.experiments.scenarios.file import read_scenario
     from frantic.experiments.scenarios.scenario import Scenario
@@ -17,10 +18,12 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Result",
+    "Run",
     "Scenario",
     "Testbed",
     "open_testbed",
     "read_result",
+    "read_run",
     "read_scenario",
     "run",
     "sweep",
@@ -28,10 +31,12 @@ __all__ = [
 
 _HOMES = {
     "Result": "scoring.result",
+    "Run": "runs.stored",
     "Scenario": "scenarios.scenario",
     "Testbed": "runs.testbed",
     "open_testbed": "runs.opening",
     "read_result": "scoring.result",
+    "read_run": "runs.stored",
     "read_scenario": "scenarios.file",
     "run": "runs.runner",
     "sweep": "sweeps.sweep",

@@ -51,6 +51,8 @@ NAMES = {
         "read_result": "path",
         "open_testbed": "source backend seed settings",
         "Testbed": "",
+        "read_run": "path",
+        "Run": "",
         "sweep": "source out scheduler jobs retry_failed stages method",
     },
 }

@@ -14,7 +14,7 @@ from frantic.controller.arrays import Floats, Ints
 from frantic.controller.network.clock_steps import across_steps
 from frantic.controller.network.prober import Update
 from frantic.controller.plans.batch import Batch, Pace, Schedule
-from frantic.controller.plans.measurements import Measurements
+from frantic.controller.plans.measurements import NO_STAMP, Measurements
 from frantic.controller.plans.plan import Plan
 from frantic.errors import InputError, RunError
 from frantic.probes.carriers.srv6 import MAX_HOPS
@@ -131,12 +131,15 @@ class Agents:
         stamps: dict[str, list[Timestamps]],
     ) -> Measurements:
         sent_s, delays_ms = np.full((2, len(schedule.probe)), np.nan)
+        stamps_ns = np.full((len(schedule.probe), 2), NO_STAMP)
         for name, packets in stamps.items():
             packets.sort(key=lambda packet: packet.sent_ns)
             if self.origin_ns is None:
                 self.origin_ns = packets[0].sent_ns
             for place, packet in zip(slots[name], packets, strict=False):
                 sent_s[place] = round((packet.sent_ns - self.origin_ns) / 1e9, 6)
+                back_ns = NO_STAMP if packet.received_ns is None else packet.received_ns
+                stamps_ns[place] = packet.sent_ns, back_ns
                 # A packet that routing carried around a link did not cross it, and so is lost.
                 links = plan.probes[schedule.probe[place]].links
                 if (packet.routers or 0) >= len(links):
@@ -154,7 +157,7 @@ class Agents:
             self.stepped_packets += len(stepped)
         # Packets that are compared with each other go together.
         kept = ~np.isin(schedule.departure, schedule.departure[void])
-        return Measurements(schedule.probe[kept], sent_s[kept], delays_ms[kept])
+        return Measurements(schedule.probe, sent_s, delays_ms, stamps_ns).where(kept)
 
     def close(self) -> None:
         while self._agents:

@@ -75,6 +75,7 @@ class Cost:
     """Of the diagnosis, follow-ups included. `hops` sums the probes' walks, once each.
 
     `effort` counts every packet, and `baseline` is the same for what was measured beforehand.
+    Of that, quiet.csv keeps the `quiet_packets`.
     """
 
     probes: int
@@ -85,6 +86,7 @@ class Cost:
     follow_up_rounds: int
     effort: Effort = field(default_factory=Effort)
     baseline: Effort = field(default_factory=Effort)
+    quiet_packets: int | None = None
 
     def then(self, later: Cost) -> Cost:
         return Cost(
@@ -101,6 +103,7 @@ class Cost:
     def flat(self) -> dict[str, float]:
         """As columns of a table."""
         counts = {name: value for name, value in vars(self).items() if isinstance(value, int)}
+        counts.pop("quiet_packets", None)
         effort: dict[str, float] = {"packet_hops": self.effort.hops, "bytes": self.effort.bytes}
         effort |= {"rounds": self.effort.rounds, "peak_mbit": self.effort.peak_mbit}
         before = {f"baseline_{name}": value for name, value in asdict(self.baseline).items()}

@@ -9,6 +9,7 @@ import numpy as np
 from frantic.controller.baseline.model import Baseline
 from frantic.controller.narrowing.proof.model import with_odds
 from frantic.controller.network.cost import Cost, Effort
+from frantic.controller.one_round.round import predicted_epoch
 from frantic.controller.plans.batch import Batch
 from frantic.controller.plans.measurements import Measurements
 from frantic.controller.plans.options import NarrowingOptions
@@ -68,9 +69,16 @@ class Record:
     @property
     def quiet(self) -> list[Round]:
         """What goes in quiet.csv. Beside a one-round plan, `decode` refuses any other probes."""
-        if self.baseline.epoch:
-            return [self.baseline.epoch]
-        return [] if self.diagnosis.epoch else self.baseline.rounds
+        return [self.quiet_epoch] if self.quiet_epoch else self.baseline.rounds
+
+    @property
+    def quiet_epoch(self) -> Round | None:
+        """That of a one-round plan: as it was measured, or else as the baseline predicted it."""
+        if self.baseline.epoch or not (self.diagnosis.epoch and self._narrowing):
+            return self.baseline.epoch
+        plan, busy = self.diagnosis.epoch
+        packets = int(np.bincount(busy.probe).max(initial=1))
+        return Round(plan, predicted_epoch(plan, self._narrowing.baseline, packets))
 
     @property
     def cost(self) -> Cost:
@@ -87,6 +95,7 @@ class Record:
             follow_up_rounds=len(follow_ups),
             effort=effort,
             baseline=Effort.of(self.baseline.rounds, self._sizes),
+            quiet_packets=sum(len(sent.packets.probe) for sent in self.quiet),
         )
 
     def saved(self) -> Round | None:

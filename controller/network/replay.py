@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from frantic.controller.arrays import Bools
 from frantic.controller.diagnosis import HANDED_OVER, Diagnosis
 from frantic.controller.narrowing.narrower import Narrower
 from frantic.controller.one_round.round import OneRound
@@ -35,6 +37,35 @@ def replayed(plan: Plan, busy: Measurements, last_round: int | None = None) -> N
     narrower = Narrower(plan.topology, *plan.narrowing)
     narrower.observe(Plan(plan.topology, "link", probes), packets, rounds=probes[-1].round)
     return narrower
+
+
+class RoundSummary(NamedTuple):
+    """What one round of narrowing sent, and how the links stood after it."""
+
+    number: int
+    probes: int
+    packets: int
+    lost: int
+    cleared: Bools
+    suspects: Bools
+    named: dict[int, str]  # The kind of each link's fault.
+
+
+def rounds_of(plan: Plan, busy: Measurements) -> Iterator[RoundSummary]:
+    """The evidence is judged again as it stood after each round."""
+    numbers = np.array([probe.round for probe in plan.probes])
+    for number in range(1, numbers[-1] + 1):
+        narrower = replayed(plan, busy, number)
+        delays_ms = busy.delay_ms[numbers[busy.probe] == number]
+        yield RoundSummary(
+            number,
+            probes=int(np.count_nonzero(numbers == number)),
+            packets=len(delays_ms),
+            lost=int(np.isnan(delays_ms).sum()),
+            cleared=narrower.cleared,
+            suspects=narrower.suspects,
+            named={link: fault.kind for link, fault in narrower.faults.items()},
+        )
 
 
 def decode(

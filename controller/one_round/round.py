@@ -44,11 +44,7 @@ class OneRound:
 
     def against(self, baseline: Baseline) -> OneRound:
         """With the quiet epoch that a baseline predicts."""
-        healthy_ms = self.plan.healthy_ms(baseline)
-        if np.isnan(healthy_ms).any():
-            raise InputError("the baseline lacks links that this design needs; use adaptive")
-        probes = np.repeat(np.arange(len(healthy_ms)), self.packets)
-        return replace(self, quiet=Measurements(probes, np.zeros(len(probes)), healthy_ms[probes]))
+        return replace(self, quiet=predicted_epoch(self.plan, baseline, self.packets))
 
     @cached_property
     def epochs(self) -> tuple[Packets, Packets | None]:
@@ -66,3 +62,12 @@ class OneRound:
         return self.diagnosis.status == "ok" and not (
             quiet and loses_packets(self.plan, busy, quiet)
         )
+
+
+def predicted_epoch(plan: Plan, baseline: Baseline, packets: int) -> Measurements:
+    """So many packets of each probe, each with just its healthy delay. They have no timestamps."""
+    healthy_ms = plan.healthy_ms(baseline)
+    if np.isnan(healthy_ms).any():
+        raise InputError("the baseline lacks links that this design needs; use adaptive")
+    probes = np.repeat(np.arange(len(healthy_ms)), packets)
+    return Measurements(probes, np.zeros(len(probes)), healthy_ms[probes])

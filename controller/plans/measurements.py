@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from frantic.controller.arrays import Floats, Ints
+from frantic.controller.arrays import Bools, Floats, Ints
 from frantic.controller.plans.plan import Plan
 from frantic.controller.text.files import PathLike, read_text, reading, write_text
 from frantic.controller.text.tables import (
@@ -29,19 +30,26 @@ if TYPE_CHECKING:
 COLUMNS = ["probe", "delay_ms"]
 
 SENT = "sent_s"
+# The agent's timestamps. They pass 2^53, so they must never be floats.
+STAMPS = ("sent_ns", "received_ns")
+NO_STAMP = np.iinfo(np.int64).min
 MAX_DELAY_MS = 1e9
 
 
 class Measurements(NamedTuple):
-    """The same as arrays: each packet's probe by its place in a plan, when it left, its delay."""
+    """The same as arrays: each packet's probe by its place in a plan, when it left, its delay.
+
+    `stamps_ns`, if they are known, has a row for each packet: when it was sent and received.
+    """
 
     probe: Ints
     sent_s: Floats
     delay_ms: Floats
+    stamps_ns: Ints | None = None
 
     @classmethod
     def none(cls) -> Measurements:
-        return cls(np.zeros(0, int), np.zeros(0), np.zeros(0))
+        return cls(np.zeros(0, int), np.zeros(0), np.zeros(0), np.zeros((0, 2), np.int64))
 
     @classmethod
     def of(cls, plan: Plan, table: pd.DataFrame) -> Measurements:
@@ -63,27 +71,44 @@ class Measurements(NamedTuple):
         if (np.abs(delays) > MAX_DELAY_MS).any():
             raise InputError(f"a delay is beyond {MAX_DELAY_MS:g} ms; is the unit right?")
         timed = SENT in table and table[SENT].dtype.kind in "fi"
-        return cls(probes, table[SENT].to_numpy(float) if timed else np.nan * delays, delays)
+        sent_s = table[SENT].to_numpy(float) if timed else np.nan * delays
+        stamped = all(name in table and table[name].dtype.kind == "i" for name in STAMPS)
+        if not stamped:
+            return cls(probes, sent_s, delays)
+        stamps_ns = [table[name].to_numpy(np.int64, na_value=NO_STAMP) for name in STAMPS]
+        return cls(probes, sent_s, delays, np.column_stack(stamps_ns))
 
     def then(self, later: Measurements, probes_before: int = 0) -> Measurements:
         """These and `later` ones, whose plan follows this many probes."""
+        stamps_ns = None
+        if self.stamps_ns is not None and later.stamps_ns is not None:
+            stamps_ns = np.concatenate([self.stamps_ns, later.stamps_ns])
         return Measurements(
             np.concatenate([self.probe, later.probe + probes_before]),
             np.concatenate([self.sent_s, later.sent_s]),
             np.concatenate([self.delay_ms, later.delay_ms]),
+            stamps_ns,
         )
 
     def only(self, first: int, end: int) -> Measurements:
         """The packets of the probes from `first` up to `end`, which are numbered anew."""
-        kept = (self.probe >= first) & (self.probe < end)
-        return Measurements(self.probe[kept] - first, self.sent_s[kept], self.delay_ms[kept])
+        kept = self.where((self.probe >= first) & (self.probe < end))
+        return kept._replace(probe=kept.probe - first)
+
+    def where(self, kept: Bools | Ints) -> Measurements:
+        stamps_ns = None if self.stamps_ns is None else self.stamps_ns[kept]
+        return Measurements(self.probe[kept], self.sent_s[kept], self.delay_ms[kept], stamps_ns)
 
     def table(self, plan: Plan, *, timed: bool = False) -> pd.DataFrame:
         import pandas as pd
 
         names = np.array(list(plan.index), object)[self.probe]
         times = {SENT: self.sent_s} if timed else {}
-        return pd.DataFrame({"probe": names, "delay_ms": self.delay_ms, **times})
+        table = pd.DataFrame({"probe": names, "delay_ms": self.delay_ms, **times})
+        if self.stamps_ns is not None:
+            for name, column in zip(STAMPS, self.stamps_ns.T, strict=True):
+                table[name] = pd.arrays.IntegerArray(column.copy(), column == NO_STAMP)
+        return table
 
 
 def measurement_table(packets: Iterable[tuple[str, float | None]]) -> pd.DataFrame:
@@ -96,17 +121,24 @@ def write_measurements(table: pd.DataFrame, path: PathLike) -> None:
     places, names = table["probe"].factorize(use_na_sentinel=False)
     safe = np.array([str(as_text(name)) for name in names.tolist()], object)
     numbers = {name: table[name].to_numpy() for name in ("delay_ms", SENT) if name in table}
-    write_text(path, csv_lines({"probe": safe[places], **numbers}))
+    stamps = {name: table[name].to_numpy(object) for name in STAMPS if name in table}
+    write_text(path, csv_lines({"probe": safe[places], **numbers, **stamps}))
 
 
 def read_measurements(path: PathLike) -> pd.DataFrame:
     """Read a CSV file of measurements, as frantic or a spreadsheet saved it."""
+    return read_packets(path, stamps=())
+
+
+def read_packets(path: PathLike, stamps: Sequence[str] = STAMPS) -> pd.DataFrame:
+    """The same, with those columns of `stamps` that the file has."""
     with reading(path):
         delimiter, header, rows = find_header(read_text(path).content, COLUMNS)
         probe_at, delay_at = map(header.index, COLUMNS)
         probes: list[str] = []
         returned: dict[int, tuple[int, str]] = {}
         times: list[tuple[int, str]] = []
+        stamped: dict[str, list[int | None]] = {name: [] for name in stamps if name in header}
         for line, cells in rows:
             if cells[0].startswith("#"):
                 continue
@@ -125,6 +157,8 @@ def read_measurements(path: PathLike) -> pd.DataFrame:
                 returned[len(probes)] = line, delay.removesuffix("ms").strip()
             if SENT in header:
                 times.append((line, cells[header.index(SENT)]))
+            for column, stamps_ns in stamped.items():
+                stamps_ns.append(_stamp(line, cells[header.index(column)]))
             probes.append(name[1:] if name[0] == "'" and as_text(name[1:]) == name else name)
         if not probes:
             raise InputError("it has a header, but no measurements")
@@ -133,4 +167,24 @@ def read_measurements(path: PathLike) -> pd.DataFrame:
         # Only narrowing needs the times, and says so if they are not there.
         with suppress(InputError):
             table = table.assign(**{SENT: read_numbers(times, delimiter)}) if times else table
-        return table
+        return _with_stamps(table, stamped)
+
+
+def _stamp(line: int, text: str) -> int | None:
+    if text.casefold() in LOST:
+        return None
+    if not re.fullmatch(r"-?[0-9]{1,19}", text) or abs(int(text)) >= 2**63:
+        raise InputError(
+            f"line {line}: the timestamp {text!r} is not a whole number of nanoseconds. If a "
+            "spreadsheet has rounded the timestamps, delete their columns."
+        )
+    return int(text)
+
+
+def _with_stamps(table: pd.DataFrame, stamped: Mapping[str, list[int | None]]) -> pd.DataFrame:
+    import pandas as pd
+
+    for name, stamps_ns in stamped.items():
+        known_ns = np.array([NO_STAMP if ns is None else ns for ns in stamps_ns], np.int64)
+        table[name] = pd.arrays.IntegerArray(known_ns, known_ns == NO_STAMP)
+    return table

@@ -142,7 +142,7 @@ def decode(
     changes: dict[str, Any] = {"measurement.resolution": resolution} if resolution else {}
     quiet = None
     if path.is_dir() and busy is None:
-        from frantic.experiments.runs import folder
+        from frantic.experiments.runs import contents, folder
 
         if ran := folder.RunFolder(path).scenario():
             if ran.duration:
@@ -150,9 +150,9 @@ def decode(
             changes.setdefault("measurement.resolution", ran.measurement.resolution)
             if ran.rival:
                 remark(f"This is frantic's own judgement of the packets of {ran.rival.method}.")
-        if (path / folder.QUIET).exists():
-            quiet = path / folder.QUIET
-        path, busy = path / folder.PLAN, path / folder.BUSY
+        if (path / contents.QUIET).exists():
+            quiet = path / contents.QUIET
+        path, busy = path / contents.PLAN, path / contents.BUSY
     if busy is None:
         raise InputError("give a plan and its measurements, or a run's folder")
     how = Scenario().changed(changes).measurement

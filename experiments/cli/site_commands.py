@@ -175,7 +175,7 @@ def diagnose(inventory: Path, flags: Mapping[str, Any]) -> int:
             with folder.keeping(record) if out else nullcontext():
                 diagnosis = method(network, known)
         if out:
-            folder.save_diagnosis(record, diagnosis)
+            folder.save_diagnosis(record, diagnosis, options.resolution_ms)
             remark(f"Saved in {out}; open {Path(out, REPORT)}")
     cost = record.cost
     if flags["as_json"]:

@@ -10,11 +10,13 @@ from frantic.controller.diagnosis import Diagnosis, Down, Estimate, Limits, Loss
 from frantic.controller.network.cost import Cost, Effort
 from frantic.controller.topology.model import Topology
 from frantic.experiments.report.conditions import in_words, percent
+from frantic.experiments.scoring.provenance import Provenance
 from frantic.experiments.scoring.result import Result
 from frantic.experiments.scoring.scores import Failure, Outcome
 from frantic.testbed.queues import Trace
 
 _CANDIDATES_SHOWN = 8
+_SENTENCES_SHOWN = 12
 _NONE = "–"
 
 
@@ -26,6 +28,7 @@ class Findings:
     cost: Cost
     result: Result | None = None
     queues: Mapping[int, Trace] = field(default_factory=dict)
+    provenance: Provenance | None = None
 
 
 class Row(NamedTuple):
@@ -107,6 +110,35 @@ def _way(topology: Topology, item: int | str, found: Estimate | Down | Lossy) ->
     if found.direction == "both":
         return "both ways"
     return f"to {topology.describe(topology.links[item][found.direction == 'forward'])}"
+
+
+def fault_sentences(topology: Topology, diagnosis: Diagnosis) -> list[str]:
+    """Each fault that was named, with its kind, its size and its direction."""
+    slow = diagnosis.estimates or diagnosis.confirmed
+    found: list[Estimate | Down | Lossy] = [*diagnosis.down, *diagnosis.lossy, *slow]
+    sentences = [_sentence(topology, fault) for fault in found[:_SENTENCES_SHOWN]]
+    if more := len(found) - len(sentences):
+        sentences.append(f"The table below has {more} more.")
+    return sentences
+
+
+def _sentence(topology: Topology, found: Estimate | Down | Lossy) -> str:
+    item = found.item if isinstance(found, Estimate) else found.link
+    if isinstance(found, Estimate):
+        # Its own figure is the mean of both directions, which halves a delay that is in only one.
+        one_way_ms = {"forward": found.forward_ms, "backward": found.backward_ms}
+        what = f"is slower by {one_way_ms.get(found.direction) or found.delay_ms:.3g} ms on average"
+    else:
+        what = (
+            f"loses {percent(found.loss)} of round trips" if isinstance(found, Lossy) else "is down"
+        )
+    way = _way(topology, item, found)
+    if way.startswith("to "):
+        way = f"on the way {way}"
+    elif not way and isinstance(item, int):
+        way = "in a direction that is not known"
+    subject = f"The {'router' if isinstance(item, str) else 'link'} {topology.describe(item)}"
+    return ", ".join(filter(None, [f"{subject} {what}", way, _when(found)])) + "."
 
 
 def caveats(topology: Topology, diagnosis: Diagnosis) -> Iterator[str]:

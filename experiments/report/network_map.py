@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from frantic.controller.arrays import Floats, Ints, marked
-from frantic.controller.network.replay import replayed
+from frantic.controller.network.replay import rounds_of
 from frantic.controller.plans.measurements import Measurements
 from frantic.controller.plans.plan import Plan
 from frantic.controller.topology.graph import Graph, node_indices
@@ -27,7 +27,7 @@ def network_map(plan: Plan, busy: Measurements, rows: list[Row]) -> dict[str, An
     drawn = drawing(plan.topology, plan.monitors, rows)
     pickable = drawn["complete"] and plan.hops.sum() <= _PICKABLE_HOPS
     return drawn | {
-        "walks": [(p.id, p.start, p.links.tolist()) for p in plan.probes] if pickable else [],
+        "walks": _walks(plan) if pickable else [],
         "rounds": _rounds(plan, busy) if drawn["complete"] and plan.narrowing else [],
     }
 
@@ -42,6 +42,10 @@ def drawing(topology: Topology, senders: Sequence[str], rows: list[Row]) -> dict
     points = np.zeros((whole.size, 2))
     points[nodes] = layout(topology, graph, nodes) * (_WIDTH - 2 * _MARGIN) + _MARGIN
 
+    # Where labels crowd, those of the faults' ends and the monitors win, and then those of hubs.
+    notable = marked([*whole.ends[marked_links].ravel(), *marked_nodes, *monitors], whole.size)
+    degrees = np.bincount(whole.ends.ravel(), minlength=whole.size)
+    by_rank = nodes[np.lexsort((-degrees[nodes], ~notable[nodes]))]
     curves = _curves(points, whole.ends, links)
     spots = [
         curves[r.item][1] if isinstance(r.item, int) else points[topology.index[r.item]]
@@ -51,19 +55,35 @@ def drawing(topology: Topology, senders: Sequence[str], rows: list[Row]) -> dict
         "size": (points.max(axis=0) + _MARGIN).round().tolist(),
         "complete": len(links) == len(topology.links),
         "links": {link: path for link, (path, _) in curves.items()},
-        "nodes": {topology.nodes[node]: points[node].round(1).tolist() for node in nodes},
+        "nodes": {topology.nodes[node]: points[node].round(1).tolist() for node in by_rank},
         "marks": list(zip(rows, np.round(spots, 1).tolist(), strict=True)),
     }
 
 
+def _walks(plan: Plan) -> list[dict[str, Any]]:
+    """Each has a title in words, since its id says nothing to a reader."""
+    counts: Counter[str] = Counter()
+    titles: dict[str, str] = {}
+    for probe in plan.probes:
+        is_weighted = probe.group is not None and not probe.round
+        stem = f"Group {probe.group}, pair" if is_weighted else "Walk"
+        stem = f"Round {probe.round}, walk" if probe.round else stem
+        counts[stem] += 1
+        titles[probe.id] = f"{stem} {counts[stem]}{', Q' * is_weighted}"
+        if is_weighted and probe.spanning:
+            titles[probe.spanning] = f"Group {probe.group}, P"
+    return [{"title": titles[p.id], "id": p.id, "links": p.links.tolist()} for p in plan.probes]
+
+
 def _rounds(plan: Plan, busy: Measurements) -> list[dict[str, Any]]:
-    """The evidence is judged again as it stood after each round. A link's state is one letter."""
+    """A link's state is one letter."""
     rounds = []
-    for number in range(1, plan.probes[-1].round + 1):
-        narrower = replayed(plan, busy, number)
-        faulty = marked(narrower.faults, len(plan.topology.links))
-        letters = np.select([faulty, narrower.cleared, narrower.suspects], list("fcs"), "o")
-        rounds.append({"packets": narrower.packets, "links": "".join(letters.tolist())})
+    packets = 0
+    for one in rounds_of(plan, busy):
+        packets += one.packets
+        faulty = marked(one.named, len(plan.topology.links))
+        letters = np.select([faulty, one.cleared, one.suspects], list("fcs"), "o")
+        rounds.append({"packets": packets, "links": "".join(letters.tolist())})
     return rounds
 
 

@@ -9,10 +9,13 @@ import jinja2
 import numpy as np
 import tomli_w
 
+from frantic.controller.one_round.working import Working
 from frantic.controller.plans.measurements import Measurements
 from frantic.controller.plans.plan import Plan
-from frantic.experiments.report.findings import Findings, Row, caveats, rows_of
+from frantic.experiments.report.findings import Findings, Row, caveats, fault_sentences, rows_of
+from frantic.experiments.report.lesson import Lesson
 from frantic.experiments.report.network_map import network_map
+from frantic.experiments.scoring.provenance import without_home
 from frantic.testbed.queues import Trace
 
 _CHART_POINTS, _CHARTS = 1000, 24
@@ -29,7 +32,9 @@ def template(name: str) -> jinja2.Template:
     ).get_template(name)
 
 
-def render_report(plan: Plan, busy: Measurements, findings: Findings) -> str:
+def render_report(
+    plan: Plan, busy: Measurements, findings: Findings, working: Working | None = None
+) -> str:
     diagnosis, result = findings.diagnosis, findings.result
     rows = rows_of(plan.topology, diagnosis, result)
     delays = [ms for r in rows for ms in (r.true_ms, r.estimate and r.estimate.ci_ms[1]) if ms]
@@ -45,11 +50,14 @@ def render_report(plan: Plan, busy: Measurements, findings: Findings) -> str:
         diagnosis=diagnosis,
         cost=findings.cost,
         rows=rows,
+        sentences=fault_sentences(plan.topology, diagnosis) if plan.narrowing else [],
+        lesson=working and Lesson(working, diagnosis),
+        provenance=findings.provenance,
         caveats=list(caveats(plan.topology, diagnosis)),
         map=network_map(plan, busy, rows),
         charts=charts[:_CHARTS],
         longest_ms=1.04 * max(delays, default=1),
-        scenario=tomli_w.dumps(result.scenario.settings()) if result else "",
+        scenario=tomli_w.dumps(without_home(result.scenario.settings())) if result else "",
     )
 
 

@@ -14,6 +14,7 @@ from frantic.experiments.report.conditions import in_words, percent
 from frantic.experiments.report.findings import Row, spent
 from frantic.experiments.report.network_map import drawing
 from frantic.experiments.report.page import template
+from frantic.experiments.scoring.provenance import without_home
 from frantic.experiments.scoring.result import Result
 from frantic.experiments.scoring.timeline import Timeline
 
@@ -96,7 +97,7 @@ def render_timeline(topology: Topology, result: Result) -> str:
         ticks=_ticks(timeline.ended_s),
         map=drawing(topology, result.monitors, marks),
         spent=spent,
-        scenario=tomli_w.dumps(result.scenario.settings()),
+        scenario=tomli_w.dumps(without_home(result.scenario.settings())),
     )
 
 

@@ -15,34 +15,38 @@ from typing import Any
 
 import pandas as pd
 
-from frantic.controller.diagnosis import DIAGNOSIS_FORMAT, Diagnosis
-from frantic.controller.network.cost import Cost
+from frantic.controller.diagnosis import Diagnosis
 from frantic.controller.network.record import Record
-from frantic.controller.plans.file import read_plan, write_plan
+from frantic.controller.plans.file import write_plan
 from frantic.controller.plans.measurements import (
-    Measurements,
-    read_measurements,
     write_measurements,
 )
 from frantic.controller.text.files import PathLike, make_folder, read_text, write_text
 from frantic.controller.text.locks import exclusive
-from frantic.controller.text.stored import checked, stored
 from frantic.controller.topology.readers import node_link
-from frantic.controller.topology.sources import load_topology
 from frantic.errors import InputError, RunError
 from frantic.experiments.report.findings import Findings
 from frantic.experiments.report.page import render_report
 from frantic.experiments.report.timeline import render_timeline
+from frantic.experiments.runs.contents import (
+    BUSY,
+    DIAGNOSIS,
+    PLAN,
+    QUEUES,
+    QUIET,
+    RESULT,
+    TOPOLOGY,
+    Contents,
+    read_contents,
+)
 from frantic.experiments.scenarios.file import read_scenario, write_scenario
-from frantic.experiments.scenarios.recordings import read_queues, write_queues
+from frantic.experiments.scenarios.recordings import write_queues
 from frantic.experiments.scenarios.scenario import Scenario
-from frantic.experiments.scoring.result import Result, read_result, write_result
+from frantic.experiments.scoring.provenance import Provenance
+from frantic.experiments.scoring.result import Result, write_result
 from frantic.testbed.queues import Trace
 
-PLAN, RESULT, REPORT = "plan.json", "result.json", "report.html"
-SCENARIO, TOPOLOGY, PCAP = "scenario.toml", "topology.json", "probes.pcap"
-QUIET, BUSY = "quiet.csv", "busy.csv"
-QUEUES, DIAGNOSIS = "queues.csv", "diagnosis.json"
+REPORT, SCENARIO, PCAP = "report.html", "scenario.toml", "probes.pcap"
 _FILES = (RESULT, REPORT, PLAN, SCENARIO, TOPOLOGY, PCAP, QUIET, BUSY, QUEUES, DIAGNOSIS)
 
 
@@ -102,57 +106,39 @@ class RunFolder:
         kept = {"topology_format": None, "congest": tuple(entries)}
         return scenario.changed(changes).model_copy(update=kept)
 
-    def save_result(self, record: Record, result: Result, queues: Mapping[int, Trace]) -> None:
-        write_result(result, self.path / RESULT)
+    def save_result(self, result: Result, queues: Mapping[int, Trace]) -> None:
         if queues:
             write_queues(queues, self.path / QUEUES)
-        if result.timeline:
-            write_text(self.path / REPORT, render_timeline(record.topology, result))
-        else:
-            self._report(record, Findings(result.diagnosis, result.cost, result, queues))
+        write_result(result, self.path / RESULT)
 
-    def save_diagnosis(self, record: Record, diagnosis: Diagnosis) -> None:
+    def save_diagnosis(self, record: Record, diagnosis: Diagnosis, resolution_ms: float) -> None:
         """For a network whose truth nobody knows."""
-        cost = record.cost
-        fields = {**diagnosis.to_json(), "cost": asdict(cost)}
+        findings = Findings(diagnosis, record.cost, provenance=Provenance.now())
+        assert findings.provenance
+        fields = {
+            **diagnosis.to_json(),
+            "cost": asdict(findings.cost),
+            "resolution_ms": resolution_ms,
+            "provenance": findings.provenance.to_json(),
+        }
         write_text(self.path / DIAGNOSIS, json.dumps(fields, indent=1) + "\n")
-        self._report(record, Findings(diagnosis, cost))
+        self.save_report(Contents.of(record, findings, resolution_ms))
 
-    def _report(self, record: Record, findings: Findings) -> None:
-        if saved := record.saved():
-            write_text(self.path / REPORT, render_report(*saved, findings))
+    def save_report(self, contents: Contents) -> Path:
+        result = contents.findings.result
+        if result and result.timeline:
+            write_text(self.path / REPORT, render_timeline(contents.topology, result))
+        elif contents.plan:
+            page = render_report(contents.plan, contents.busy, contents.findings, contents.working)
+            write_text(self.path / REPORT, page)
+        return self.path / REPORT
 
     def remake_report(self) -> Path:
-        findings = self._findings()
-        if findings.result and findings.result.timeline:
-            page = render_timeline(load_topology(self.path / TOPOLOGY), findings.result)
-            write_text(self.path / REPORT, page)
-            return self.path / REPORT
-        plan = read_plan(self.path / PLAN)
-        if (findings.cost.probes, findings.cost.hops) != (len(plan.probes), plan.hops.sum()):
-            raise InputError(f"the result and {PLAN} in {self.path} are not from the same run")
-        busy = Measurements.none()
-        if plan.narrowing:
-            busy = Measurements.of(plan, read_measurements(self.path / BUSY))
-        write_text(self.path / REPORT, render_report(plan, busy, findings))
-        return self.path / REPORT
+        return self.save_report(read_contents(self.path))
 
     def scenario(self) -> Scenario | None:
         """That of the run, if the folder holds one."""
         return read_scenario(self.path / SCENARIO) if (self.path / SCENARIO).exists() else None
-
-    def _findings(self) -> Findings:
-        if not (path := self.path / DIAGNOSIS).exists():
-            result = read_result(self.path / RESULT)
-            return Findings(result.diagnosis, result.cost, result, self._queues())
-        with stored(path, DIAGNOSIS_FORMAT, "diagnosis") as data:
-            cost = checked(Cost, data.get("cost", {}), "diagnosis")
-            return Findings(checked(Diagnosis, data, "diagnosis"), cost)
-
-    def _queues(self) -> dict[int, Trace]:
-        path = self.path / QUEUES
-        traces = read_queues(path) if path.exists() else {}
-        return {int(link): trace for link, trace in traces.items() if link.isdecimal()}
 
 
 @contextmanager

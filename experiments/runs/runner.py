@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-import platform
 import time
 from collections.abc import Iterator
-from functools import cache
-from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -20,6 +17,8 @@ from frantic.controller.topology.coverage import left_out
 from frantic.controller.topology.model import Topology
 from frantic.controller.topology.sources import load_topology
 from frantic.errors import InputError
+from frantic.experiments.report.findings import Findings
+from frantic.experiments.runs.contents import Contents
 from frantic.experiments.runs.fidelity import carried_examination
 from frantic.experiments.runs.folder import claim
 from frantic.experiments.runs.following import follow
@@ -28,6 +27,7 @@ from frantic.experiments.runs.methods import Examination
 from frantic.experiments.runs.testbed import Testbed, check_backend
 from frantic.experiments.scenarios.scenario import DEFAULT_TOPOLOGY, Scenario
 from frantic.experiments.scenarios.unused import unused_settings
+from frantic.experiments.scoring.provenance import Provenance, versions
 from frantic.experiments.scoring.result import Result
 from frantic.testbed.conditions import Congestion
 from frantic.testbed.queues import Trace
@@ -79,7 +79,9 @@ def run(
             capture = folder.capture if pcap else None
             result, queues = experiment(scenario, examination, record, stages, capture)
         with stages("Saving the results"):
-            folder.save_result(record, result, queues)
+            folder.save_result(result, queues)
+            findings = Findings(result.diagnosis, result.cost, result, queues, result.provenance)
+            folder.save_report(Contents.of(record, findings, scenario.measurement.resolution))
     return result
 
 
@@ -126,11 +128,20 @@ def experiment(
         idle = _idle_traffic(truth, diagnosis, examination.options.resolution_ms)
         warnings += [_no_queue(fault, bed.topology) for fault in idle]
         truth = tuple(fault for fault in truth if fault not in idle)
-    seconds = round(time.monotonic() - started_s, 3)
-    facts = engine, tuple(warnings), seconds, _versions()
-    return Experiment(
-        Result(scenario, diagnosis, truth, cost, *facts, timeline, bed.monitors), queues
+    result = Result(
+        scenario,
+        diagnosis,
+        truth,
+        cost,
+        engine,
+        tuple(warnings),
+        seconds=round(time.monotonic() - started_s, 3),
+        versions=versions(),
+        timeline=timeline,
+        monitors=bed.monitors,
+        provenance=Provenance.now(engine),
     )
+    return Experiment(result, queues)
 
 
 def _diagnose_once(
@@ -170,9 +181,3 @@ def _no_queue(fault: Congestion, topology: Topology) -> str:
         f"speak of: {fault.delay_ms:.2g} ms a crossing. It is not scored. Lower the link's rate, "
         "or raise its buffer."
     )
-
-
-@cache
-def _versions() -> dict[str, str]:
-    packages = {name: version(name) for name in ("frantic-testbed", "numpy", "scipy", "topohub")}
-    return {**packages, "python": platform.python_version(), "system": platform.system()}

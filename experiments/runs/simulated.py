@@ -10,10 +10,10 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from frantic.controller.arrays import Floats
+from frantic.controller.arrays import Floats, Ints
 from frantic.controller.network.prober import Update
 from frantic.controller.plans.batch import Batch, Pace, Schedule
-from frantic.controller.plans.measurements import Measurements
+from frantic.controller.plans.measurements import NO_STAMP, Measurements
 from frantic.controller.topology.model import Topology
 from frantic.experiments.runs.log import Staged
 from frantic.experiments.scenarios.scenario import Scenario
@@ -141,7 +141,7 @@ class Simulated:
             float(max((packets.sent_s + waited_s).max(), sent_s[-1] + schedule.rest_s))
         )
         update(len(sent_s), len(sent_s))
-        yield packets
+        yield packets._replace(stamps_ns=_stamps_ns(packets))
 
     def _packets(self, batch: Batch, schedule: Schedule, sent_s: Floats) -> Measurements:
         plan = batch.plan
@@ -151,3 +151,11 @@ class Simulated:
             return Measurements(schedule.probe[order], sent_s[order], delays_ms.ravel())
         delays_ms = self._network.send_at(plan.all_arcs, plan.hops, schedule.probe, sent_s)
         return Measurements(schedule.probe, sent_s, delays_ms)
+
+
+def _stamps_ns(packets: Measurements) -> Ints:
+    """What an agent would have read from a clock that started with the testbed."""
+    lost = np.isnan(packets.delay_ms)
+    sent_ns = np.rint(packets.sent_s * 1e9).astype(np.int64)
+    took_ns = np.rint(np.where(lost, 0, packets.delay_ms) * 1e6).astype(np.int64)
+    return np.column_stack([sent_ns, np.where(lost, NO_STAMP, sent_ns + took_ns)])

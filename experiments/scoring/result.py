@@ -22,6 +22,7 @@ from frantic.controller.text.files import PathLike, write_text
 from frantic.controller.text.stored import checked, stored
 from frantic.experiments.scenarios.scenario import Scenario
 from frantic.experiments.scoring.comparison import Comparison
+from frantic.experiments.scoring.provenance import Provenance, with_home, without_home
 from frantic.experiments.scoring.scores import Failure, Outcome, Scores
 from frantic.experiments.scoring.timeline import Detection, Timeline
 from frantic.testbed.arcs import TrafficKind
@@ -52,6 +53,7 @@ class Result:
     versions: Mapping[str, str]
     timeline: Timeline | None = None
     monitors: tuple[str, ...] = ()
+    provenance: Provenance | None = None
 
     @cached_property
     def _comparison(self) -> Comparison:
@@ -137,10 +139,11 @@ class Result:
             "cost": asdict(self.cost),
             "backend": self.scenario.backend,
             "engine": self.engine,
-            "warnings": list(self.warnings),
+            "warnings": without_home(self.warnings),
             "seconds": self.seconds,
-            "scenario": self.scenario.settings(),
+            "scenario": without_home(self.scenario.settings()),
             "versions": dict(self.versions),
+            "provenance": self.provenance and self.provenance.to_json(),
         }
 
 
@@ -181,6 +184,7 @@ class _StoredResult(BaseModel):
     warnings: tuple[str, ...]
     seconds: float
     versions: dict[str, str]
+    provenance: Provenance | None = None
 
 
 def read_result(path: PathLike) -> Result:
@@ -189,7 +193,7 @@ def read_result(path: PathLike) -> Result:
         it = checked(_StoredResult, data, "result")
         faults = it.truth + it.truth_down + it.truth_lossy + it.truth_other
         return Result(
-            Scenario.of(it.scenario),
+            Scenario.of(with_home(it.scenario)),
             checked(Diagnosis, data, "result"),
             tuple(entry.fault() for entry in faults),
             it.cost,
@@ -199,6 +203,7 @@ def read_result(path: PathLike) -> Result:
             it.versions,
             checked(Timeline, data, "result") if "detections" in data else None,
             it.monitors,
+            it.provenance,
         )
 
 

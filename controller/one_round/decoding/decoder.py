@@ -51,7 +51,25 @@ def decode_round(
     swings = Swings(plan, busy, baseline, resolution_ms)
     if not len(swings.items):
         return _solve(plan, rows, resolution_ms)
+    settled = _despite_swings(plan, busy, baseline, swings, resolution_ms)
+    return settled[1] if settled else _delays_vary(plan, rows, swings)
 
+
+def rows_decoded(plan: Plan, busy: Packets, baseline: Packets | None, resolution_ms: float) -> Rows:
+    """The rows that `decode_round` takes its answer from."""
+    rows = Rows(plan, busy, baseline)
+    if not rows.energy[plan.measured].all():
+        return rows
+    swings = Swings(plan, busy, baseline, resolution_ms)
+    if not len(swings.items):
+        return rows
+    settled = _despite_swings(plan, busy, baseline, swings, resolution_ms)
+    return settled[0] if settled else rows
+
+
+def _despite_swings(
+    plan: Plan, busy: Packets, baseline: Packets | None, swings: Swings, resolution_ms: float
+) -> tuple[Rows, Diagnosis] | None:
     # The fastest packet sees a queue at its emptiest. Medians serve for jitter, and else means.
     attempts = [Rows(plan, busy, baseline, medians=True)] if swings.is_jitter else []
     if np.median(busy.returned) >= _PACKETS_FOR_MEANS:
@@ -60,8 +78,8 @@ def decode_round(
         diagnosis = _solve(plan, attempt, resolution_ms)
         found = np.array([plan.item_index(estimate.item) for estimate in diagnosis.estimates], int)
         if diagnosis.status == "ok" and not diagnosis.recovered and swings.all_pass(found):
-            return diagnosis
-    return _delays_vary(plan, rows, swings)
+            return attempt, diagnosis
+    return None
 
 
 def _delays_vary(plan: Plan, rows: Rows, swings: Swings) -> Diagnosis:

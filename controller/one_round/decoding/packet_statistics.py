@@ -25,7 +25,7 @@ class Packets:
     """An epoch's delays, sorted within each probe. Lost packets are left out."""
 
     def __init__(self, plan: Plan, measurements: Measurements) -> None:
-        probes, _, delays = measurements
+        probes, delays = measurements.probe, measurements.delay_ms
         self.sent = np.bincount(probes, minlength=len(plan.probes))
         back = ~np.isnan(delays)
         self.returned = np.bincount(probes[back], minlength=len(plan.probes))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from frantic.controller.arrays import Floats, Ints
+from frantic.controller.arrays import Bools, Floats, Ints
 from frantic.controller.one_round.decoding.packet_statistics import (
     Epoch,
     Packets,
@@ -57,8 +57,14 @@ class Rows:
         delays_ms, errors_ms = zip(
             *(e.median() if two_sided else e.fastest() for e in epochs), strict=True
         )
+        self.statistic = "median" if two_sided else "minimum"
+        self.averaged = np.zeros(len(plan.probes), bool)
+        # Each epoch's statistic of each probe's packets, before any correction.
+        self.plain_ms = [e.packets.middle if two_sided else e.packets.ranked(0) for e in epochs]
         if moving is not None:
-            _take_means(busy, plan.counts[:, moving].sum(axis=1), delays_ms[-1], errors_ms[-1])
+            crossings = plan.counts[:, moving].sum(axis=1)
+            self.averaged = _take_means(busy, crossings, delays_ms[-1], errors_ms[-1])
+            self.plain_ms[-1] = np.where(self.averaged, delays_ms[-1], self.plain_ms[-1])
         self.hop_noise = two_sided or any(grows_with_hops(epoch, plan.hops) for epoch in epochs)
         self.noise_changed = len(epochs) > 1 and differ_in_noise(*epochs)
         # For the near-normal noise of many hops, an epoch's scale is two standard deviations.
@@ -66,6 +72,8 @@ class Rows:
             float(np.median(epochs[which].scale / np.sqrt(plan.hops))) / 2 for which in (0, -1)
         )
         self.extra_ms = delays_ms[-1] - (delays_ms[0] if baseline else 0)
+        plain_extra_ms = self.plain_ms[-1] - (self.plain_ms[0] if baseline else 0)
+        self.extra_correction_ms = plain_extra_ms - self.extra_ms
         noise_ms = np.hypot(errors_ms[-1], errors_ms[0] if baseline else 0)
         fewest_packets = np.minimum(busy.returned, (baseline or busy).returned)
         known = all(epoch.noise_known for epoch in epochs)
@@ -120,13 +128,17 @@ def _epochs(plan: Plan, busy: Packets, baseline: Packets | None) -> list[Epoch]:
     return [Epoch(baseline, plan.hops), Epoch(busy, busy.ranked(0) - baseline.ranked(0))]
 
 
-def _take_means(busy: Packets, crossings: Ints, delays_ms: Floats, errors_ms: Floats) -> None:
-    """Overwrite the probes with any `crossings`. One variance for a crossing is pooled over all."""
+def _take_means(busy: Packets, crossings: Ints, delays_ms: Floats, errors_ms: Floats) -> Bools:
+    """Overwrite the probes with any `crossings`, and return which those are.
+
+    One variance for a crossing is pooled over all.
+    """
     chosen = (crossings > 0) & (busy.returned > 0)
     (means_ms, squares), count = busy.moments(), busy.returned[chosen]
     variance = (squares[chosen] / crossings[chosen] ** 2).sum() / max((count - 1).sum(), 1)
     delays_ms[chosen] = means_ms[chosen]
     errors_ms[chosen] = np.maximum(errors_ms[chosen], crossings[chosen] * np.sqrt(variance / count))
+    return chosen
 
 
 def _whitener(plan: Plan, probes: Ints, noise_ms: Floats) -> sparse.csr_array[Any]:

@@ -34,7 +34,8 @@ def test_a_picked_probe_is_drawn_on_the_map():
     page = browse("run/report.html", "#probe=2")
     drawn = re.search(r'<g id="walk">(.*?)</g>', page, re.DOTALL)[1].count("<path")
     assert drawn == len(set(probe.links.tolist()))
-    assert f"{probe.id}: {len(probe.links)} hops" in page
+    assert f"Group 0, pair 2, Q: {len(probe.links)} hops" in page
+    assert f'class="id">{probe.id}<' in page
     assert "Simulated: no packets were sent" in page
     assert not re.search(r"https?://|\bsrc=|\bhref=", page)
 
