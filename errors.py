@@ -14,3 +14,7 @@ class RunError(RuntimeError):
 
 class UnusedSetting(UserWarning):
     """A setting was given that has no effect on what was asked for."""
+
+
+class Caution(UserWarning):
+    """A result is sound, but could mislead a reader who is not told this."""

@@ -9,6 +9,7 @@ from frantic.controller.diagnosis import Diagnosis, Down, Estimate, Lossy
 from frantic.controller.network.network import Network
 from frantic.controller.network.replay import decode
 from frantic.controller.network.walks import Walks
+from frantic.controller.one_round.any_matrix import pair_measurements, path_pairs
 from frantic.controller.one_round.decoding.shofa import ShoFaInt
 from frantic.controller.one_round.follow_up import follow_up
 from frantic.controller.one_round.planning.planner import make_plan
@@ -39,6 +40,8 @@ __all__ = [
     "follow_up",
     "load_topology",
     "make_plan",
+    "pair_measurements",
+    "path_pairs",
     "read_baseline",
     "read_measurements",
     "read_plan",

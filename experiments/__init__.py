@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from frantic.experiments.scenarios.file import read_scenario
     from frantic.experiments.scenarios.scenario import Scenario
     from frantic.experiments.scoring.result import Result, read_result
+    from frantic.experiments.sweeps.figure import plot
     from frantic.experiments.sweeps.sweep import sweep
 
 __all__ = [
@@ -22,6 +23,7 @@ __all__ = [
     "Scenario",
     "Testbed",
     "open_testbed",
+    "plot",
     "read_result",
     "read_run",
     "read_scenario",
@@ -35,6 +37,7 @@ _HOMES = {
     "Scenario": "scenarios.scenario",
     "Testbed": "runs.testbed",
     "open_testbed": "runs.opening",
+    "plot": "sweeps.figure",
     "read_result": "scoring.result",
     "read_run": "runs.stored",
     "read_scenario": "scenarios.file",

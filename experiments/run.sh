@@ -9,7 +9,7 @@ install_system_packages
 install_python_packages run
 
 case ${1:-} in
-run | plan | decode | baseline | diagnose | watch | agent | topology | shell | doctor | sweep | report)
+run | plan | decode | discover | baseline | diagnose | watch | accept | agent | topology | shell | doctor | sweep | plot | report)
     exec "$venv/bin/frantic" "$@" ;;
 *) exec "$venv/bin/frantic" run "$@" ;;
 esac

@@ -36,6 +36,7 @@ class PaperMethod:
 
     round: OneRound
     hands_over: bool
+    measured: OneRound | None = None  # The round of its last call, whatever followed that.
 
     def take_baseline(self, network: Network) -> Baseline:
         """Measure the quiet epoch; and each link, if narrowing may follow."""
@@ -44,7 +45,7 @@ class PaperMethod:
 
     def __call__(self, network: Network, baseline: Baseline) -> Diagnosis:
         first = self.round if self.round.quiet else self.round.against(baseline)
-        first = replace(first, busy=self._epoch(network, "busy"))
+        first = self.measured = replace(first, busy=self._epoch(network, "busy"))
         if not self.hands_over or first.settled:
             return first.diagnosis
         log.info("Handing over to narrowing. %s", first.diagnosis.reason)

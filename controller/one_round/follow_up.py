@@ -65,7 +65,7 @@ def _separate(plan: Plan, diagnosis: Diagnosis) -> Plan | None:
         walk = router.steiner(np.array([item]))
         weighted = router.weighted(walk, np.array([item]), weights, rng)
         if any((topology.nodes[w.start], *w.links.tolist()) not in sent for w in weighted):
-            pairs.append((walk, weighted))
+            pairs.append([(walk, one) for one in weighted])
     added = tuple(name_probes(topology, pairs[:_MAX_CONTESTED], first=_next_group(plan)))
     return Plan(topology, plan.mode, plan.probes + added, plan.options) if added else None
 

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -24,6 +25,11 @@ Decoder: TypeAlias = Callable[[Plan, Packets, Packets | None, float], Diagnosis]
 
 # A queue of short flows can be empty for most of a second, and must not pass for healthy.
 _EPOCH_SPAN_S = 2.5
+
+
+class Decoded(NamedTuple):
+    diagnosis: Diagnosis
+    seconds: float  # Of the processor's time.
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,9 +57,15 @@ class OneRound:
         busy = Packets(self.plan, self.busy or Measurements.none())
         return busy, self.quiet and Packets(self.plan, self.quiet)
 
-    @cached_property
+    @property
     def diagnosis(self) -> Diagnosis:
-        return self.decoder(self.plan, *self.epochs, self.resolution_ms)
+        return self.decoded.diagnosis
+
+    @cached_property
+    def decoded(self) -> Decoded:
+        started_s = time.thread_time()
+        diagnosis = self.decoder(self.plan, *self.epochs, self.resolution_ms)
+        return Decoded(diagnosis, time.thread_time() - started_s)
 
     @cached_property
     def settled(self) -> bool:

@@ -135,6 +135,11 @@ def check_format(data: Any, newest: int, kind: str) -> None:
 
 
 def write_text(path: PathLike, pieces: str | Iterable[str]) -> None:
+    texts = [pieces] if isinstance(pieces, str) else pieces
+    write_bytes(path, (text.encode(errors="replace") for text in texts))
+
+
+def write_bytes(path: PathLike, pieces: bytes | Iterable[bytes]) -> None:
     """Write a whole file or, if anything goes wrong, leave what was there."""
     target = Path(path)
     draft = target.with_name(f".{secrets.token_hex(4)}.part")
@@ -142,8 +147,8 @@ def write_text(path: PathLike, pieces: str | Iterable[str]) -> None:
         if target.exists() and not target.is_file():  # A pipe or a device must not be replaced.
             draft = target
         make_folder(target.parent)
-        with draft.open("w", encoding="utf-8", errors="replace", newline="\n") as file:
-            file.writelines([pieces] if isinstance(pieces, str) else pieces)
+        with draft.open("wb") as file:
+            file.writelines([pieces] if isinstance(pieces, bytes) else pieces)
         if draft != target:
             hand_over(draft)
             draft.replace(target)

@@ -12,7 +12,7 @@ from scipy.optimize import linprog
 from frantic.controller import RunError, ShoFaInt, load_topology
 from frantic.experiments.benchmarks.timing import best_seconds
 from frantic.experiments.scenarios.scenario import Scenario
-from frantic.experiments.sweeps.workers import run_batch
+from frantic.experiments.sweeps.workers import Batch, run_batch
 
 
 def peeling(_scratch: Path, k: int = 100) -> Iterator[str]:
@@ -43,7 +43,7 @@ def trials(_scratch: Path, count: int = 30) -> Iterator[str]:
     for name, changes in methods.items():
         base = Scenario(backend="sim").changed(changes)
         batch = {str(seed): base.changed({"seed": seed}) for seed in range(count)}
-        seconds = best_seconds(partial(run_batch, topology, batch), repeats=2)
+        seconds = best_seconds(partial(run_batch, Batch(topology, batch, {})), repeats=2)
         ours_s = ours_s or seconds
         yield (
             f"{len(topology.links)} links, k = 5, {name}: {count / seconds:.0f} trials a second, "

@@ -15,8 +15,8 @@ from frantic.experiments.benchmarks.scale import internet_like
 from frantic.experiments.benchmarks.timing import FRANTIC, best_seconds, measure
 from frantic.experiments.scenarios.scenario import Scenario
 from frantic.experiments.scoring.result import read_result
-from frantic.experiments.sweeps.sweep import TABLE
-from frantic.experiments.sweeps.workers import run_batch
+from frantic.experiments.sweeps.table import TABLE
+from frantic.experiments.sweeps.workers import Batch, run_batch
 
 _LARGE = "random:3000,4000,1"
 # The kernel frees namespaces after their run has ended, and that slows the start of the next.
@@ -39,7 +39,7 @@ def adaptive_trials(_scratch: Path, count: int = 30) -> Iterator[str]:
     for changes in ({}, {"traffic.kind": "mixed"}):
         base = Scenario(backend="sim").changed(changes)
         batch = {str(seed): base.changed({"seed": seed}) for seed in range(count)}
-        seconds.append(best_seconds(partial(run_batch, topology, batch), repeats=2))
+        seconds.append(best_seconds(partial(run_batch, Batch(topology, batch, {})), repeats=2))
     yield (
         f"{len(topology.links)} links, 5 queues, adaptive: {count / seconds[1]:.0f} a second, "
         f"{seconds[1] / seconds[0]:.1f} times a steady trial of the default design"

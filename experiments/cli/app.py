@@ -10,7 +10,7 @@ from typing import Annotated, NoReturn
 import typer
 from typer import Argument, Context, Option
 
-from frantic.errors import InputError, RunError, UnusedSetting
+from frantic.errors import Caution, InputError, RunError, UnusedSetting
 from frantic.experiments.cli import options as o
 from frantic.experiments.cli.printable import printable
 from frantic.experiments.scenarios.flags import scenario_changes
@@ -418,8 +418,9 @@ def sweep(
     ] = None,
     jobs: Annotated[int | None, Option(min=1, help="Trials at once. [default: one a core]")] = None,
     retry_failed: Annotated[
-        bool, Option("--retry-failed", help="Run failed trials again.")
+        bool, Option("--retry-failed", help="Run trials again that failed, or met a busy machine.")
     ] = False,
+    keep: Annotated[bool, Option("--keep", help="Keep each trial's whole record.")] = False,
     as_json: o.Json = False,
     verbose: o.Verbose = False,
 ) -> None:
@@ -427,20 +428,48 @@ def sweep(
     from frantic.experiments.cli import commands
 
     status = commands.sweep(
-        file, out, as_json=as_json, scheduler=scheduler, jobs=jobs, retry_failed=retry_failed
+        file,
+        out,
+        as_json=as_json,
+        scheduler=scheduler,
+        jobs=jobs,
+        retry_failed=retry_failed,
+        keep=keep,
     )
     raise typer.Exit(status)
 
 
 @app.command()
-def report(
-    folder: Annotated[Path, Argument(metavar="DIR", help="A run's folder.")],
+def plot(
+    source: Annotated[Path, Argument(metavar="SWEEP", help="A sweep's folder, file or table.")],
+    x: Annotated[str, Option("--x", metavar="COLUMN", help="What goes across.")],
+    y: Annotated[str, Option("--y", metavar="COLUMN", help="What goes up; or COLUMN=VALUE.")],
+    out: Annotated[
+        Path, Option(metavar="FILE", help="A PDF, SVG or PNG. The numbers go beside it.")
+    ],
+    by: Annotated[str | None, Option(metavar="COLUMN", help="A line for each value.")] = None,
+    where: Annotated[
+        list[str] | None, Option(metavar="COLUMN=VALUE", help="Only such trials; may be repeated.")
+    ] = None,
+    log_x: Annotated[bool, Option("--log-x", help="A logarithmic x axis.")] = False,
+    log_y: Annotated[bool, Option("--log-y", help="A logarithmic y axis.")] = False,
     verbose: o.Verbose = False,
 ) -> None:
-    """Make a run's report.html again."""
-    from frantic.experiments.runs.folder import RunFolder
+    """Draw one column of a sweep against another, with 95% intervals."""
+    from frantic.experiments.cli import commands
 
-    print(RunFolder(folder).remake_report())
+    commands.plot(source, x, y, by, out, where or [], log_x=log_x, log_y=log_y)
+
+
+@app.command()
+def report(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A run's folder, or a sweep's.")],
+    verbose: o.Verbose = False,
+) -> None:
+    """Make a run's report.html again, or a page of a sweep's figures."""
+    from frantic.experiments.cli import commands
+
+    print(commands.report(folder))
 
 
 def _fail(message: str, status: int) -> NoReturn:
@@ -464,6 +493,7 @@ def main() -> None:
         reconfigure(errors="backslashreplace")
     warnings.showwarning = _show_warning
     warnings.simplefilter("always", UnusedSetting)
+    warnings.simplefilter("always", Caution)
     try:
         app(prog_name="frantic")
     except InputError as error:

@@ -8,6 +8,7 @@ from typing import Any
 
 from frantic import controller
 from frantic.controller import InputError, Topology
+from frantic.controller.one_round.planning.planner import departures
 from frantic.controller.plans.options import PlanOptions
 from frantic.controller.topology.coverage import left_out
 from frantic.controller.topology.generators import GENERATORS
@@ -111,6 +112,8 @@ def plan(scenario: Scenario, topology: Topology, out: Path, *, force: bool, as_j
         controller.write_plan(made, out)
     for words in left_out(made.topology, made.monitors):
         remark(words)
+    for words in departures(made):
+        terminal.warn(words)
     cost = {
         "probes": len(made.probes),
         "hops": int(made.hops.sum()),
@@ -224,22 +227,46 @@ def doctor(*, as_json: bool) -> int:
 
 def sweep(file: Path, out: Path | None, *, as_json: bool, **how: Any) -> int:
     from frantic.experiments.sweeps import sweep as sweeps
+    from frantic.experiments.sweeps.table import TABLE
 
     out = out or Path("runs", file.stem)
     try:
         table = sweeps.sweep(file, out, stages=shown, **how)
     except KeyboardInterrupt:
-        remark("Interrupted. Run the same command to go on.")
+        remark(f"Interrupted. What was finished is in {out}. Run the same command to go on.")
         return INTERRUPTED
     errors = table["error"].dropna()
     for error, count in errors.value_counts().head(5).items():
         remark(f"{count} failed: {error}")
     totals = {"trials": len(table), "correct": int(table["correct"].sum()), "failed": len(errors)}
     if as_json:
-        print_json({"format": 1, **totals, "table": str(out / sweeps.TABLE)})
+        print_json({"format": 1, **totals, "table": str(out / TABLE)})
     else:
         terminal.say(
             "{trials:,} trials: {correct:,} correct, {failed:,} failed to run.".format_map(totals)
         )
-        terminal.say(f"The table is {out / sweeps.TABLE}")
+        terminal.say(f"The table is {out / TABLE}")
     return 1 if len(errors) == len(table) else 0
+
+
+def plot(
+    source: Path, x: str, y: str, by: str | None, out: Path, where: list[str], **scales: bool
+) -> None:
+    from frantic.experiments.sweeps import figure
+
+    if bad := [words for words in where if "=" not in words]:
+        raise InputError(f"--where takes COLUMN=VALUE, not {bad[0]!r}")
+    wanted = dict(words.split("=", 1) for words in where)
+    terminal.say(figure.plot(source, x, y, by, out, where=wanted, **scales).caption)
+    terminal.say(f"The figure is {out}, and its numbers are {out.with_suffix('.csv')}")
+
+
+def report(folder: Path) -> Path:
+    from frantic.experiments.runs.folder import RunFolder
+    from frantic.experiments.sweeps.table import TABLE
+
+    if not (folder / TABLE).exists():
+        return RunFolder(folder).remake_report()
+    from frantic.experiments.sweeps.page import write_sweep_report
+
+    return write_sweep_report(folder)

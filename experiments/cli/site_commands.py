@@ -14,6 +14,7 @@ from frantic.controller.baseline.file import read_baseline, write_baseline
 from frantic.controller.network.agents import Agents, Clues
 from frantic.controller.network.network import Method, Network
 from frantic.controller.network.record import Record
+from frantic.controller.one_round.planning.planner import departures
 from frantic.controller.operations.checks import check_network
 from frantic.controller.operations.connect import options_for, restricted
 from frantic.controller.operations.inventory import Inventory, read_inventory
@@ -69,7 +70,10 @@ def _method(scenario: Scenario, site: Inventory, options: NarrowingOptions) -> M
         return Network.diagnose
     where = {"plan.monitors": options.monitors, "plan.max_hops": options.max_hops}
     with shown("Planning") as update:
-        return paper_method(scenario, plan_for(scenario.changed(where), site.topology, update))
+        plan = plan_for(scenario.changed(where), site.topology, update)
+    for words in departures(plan):
+        terminal.warn(words)
+    return paper_method(scenario, plan)
 
 
 def announce(site: Inventory) -> None:

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import inspect
 import itertools
 import json
 import runpy
 import sys
 import traceback
+from collections.abc import Mapping
 from contextlib import redirect_stdout
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 from frantic.controller.baseline.model import Baseline
 from frantic.controller.diagnosis import Diagnosis, item_kind
@@ -47,6 +50,16 @@ def load_method(name: str) -> Method:
     if not callable(method := defined.get(function)):
         raise InputError(f"{file} defines no function {function!r}.{suggest(function, defined)}")
     return cast("Method", method)
+
+
+def with_parameters(method: Method, name: str, parameters: Mapping[str, Any]) -> Method:
+    if not parameters:
+        return method
+    try:
+        inspect.signature(method).bind(None, None, **parameters)
+    except TypeError as error:
+        raise InputError(f"the method {name} cannot take these parameters: {error}") from None
+    return partial(method, **parameters)
 
 
 def guarded(method: Method, name: str) -> Method:

@@ -15,7 +15,7 @@ from frantic.controller.network.network import Method, Network
 from frantic.controller.network.paper import PaperMethod, narrowing_hops
 from frantic.controller.network.prober import Stages, silent
 from frantic.controller.one_round.decoding.decoder import decode_round
-from frantic.controller.one_round.planning.planner import Progress, make_plan
+from frantic.controller.one_round.planning.planner import Progress, departures, make_plan
 from frantic.controller.one_round.round import Decoder, OneRound
 from frantic.controller.plans.options import NarrowingOptions, PlanOptions
 from frantic.controller.plans.plan import Plan
@@ -25,7 +25,7 @@ from frantic.controller.topology.regions import choose_monitors
 from frantic.errors import InputError
 from frantic.experiments.rivals import in_rounds, netbouncer, one_round
 from frantic.experiments.rivals.promise import Promise
-from frantic.experiments.runs.foreign import guarded, load_method
+from frantic.experiments.runs.foreign import guarded, load_method, with_parameters
 from frantic.experiments.scenarios.scenario import FIXED_RIVALS, Scenario
 
 _RIVALS: dict[str, Callable[..., Diagnosis]] = {
@@ -41,7 +41,7 @@ _OPTION_KEYS = {
     "passes": "measurement.passes",
     "budget": "measurement.budget",
     "directions": "measurement.directions",
-    "seed": "seed",
+    "seed": "plan_seed",
 }
 
 
@@ -83,7 +83,9 @@ def examination_for(
         method = partial(_RIVALS[name], promise=promise_of(options))
     elif method is None and name == "adaptive":
         return Examination(Network.diagnose, options, cap)
-    return Examination(guarded(method or load_method(name), name), options, cap, foreign=True)
+    parameters = scenario.rival.parameters if scenario.rival else {}
+    method = with_parameters(method or load_method(name), name, parameters)
+    return Examination(guarded(method, name), options, cap, foreign=True)
 
 
 def examination_by(scenario: Scenario, plan: Plan) -> Examination:
@@ -91,7 +93,9 @@ def examination_by(scenario: Scenario, plan: Plan) -> Examination:
     method = paper_method(scenario, plan)
     cap = narrowing_hops(plan.topology, plan.monitors, scenario.plan.max_hops)
     options = _testbed_options(scenario, plan.monitors, cap)
-    return Examination(method, options, max(int(plan.hops.max()), cap), method.take_baseline)
+    remarks = () if scenario.rival else tuple(departures(plan))
+    longest_walk = max(int(plan.hops.max()), cap)
+    return Examination(method, options, longest_walk, method.take_baseline, remarks=remarks)
 
 
 def paper_method(scenario: Scenario, plan: Plan) -> PaperMethod:
@@ -102,7 +106,7 @@ def paper_method(scenario: Scenario, plan: Plan) -> PaperMethod:
 
 def _testbed_options(scenario: Scenario, monitors: tuple[str, ...], cap: int) -> NarrowingOptions:
     options = options_of(scenario, NarrowingOptions(monitors=monitors, max_hops=cap))
-    if scenario.plan.design == "adaptive":
+    if not scenario.is_one_round:
         return options
     # Directions need cycles in the baseline, which a one-round design would seldom use.
     return replace(options, directions=False)

@@ -18,6 +18,7 @@ from frantic.controller.topology.model import Topology
 from frantic.controller.topology.sources import load_topology
 from frantic.errors import InputError
 from frantic.experiments.report.findings import Findings
+from frantic.experiments.runs.accounting import applied_in
 from frantic.experiments.runs.contents import Contents
 from frantic.experiments.runs.fidelity import carried_examination
 from frantic.experiments.runs.folder import claim
@@ -140,6 +141,7 @@ def experiment(
         timeline=timeline,
         monitors=bed.monitors,
         provenance=Provenance.now(engine),
+        applied=applied_in(scenario, examination, diagnosis, truth),
     )
     return Experiment(result, queues)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import re
 from collections.abc import Mapping
 from functools import cache
@@ -11,6 +12,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 from pydantic import (
     AfterValidator,
     Field,
+    JsonValue,
     model_validator,
 )
 
@@ -50,6 +52,7 @@ DEFAULT_TOPOLOGY = "topozoo/TataNld"
 
 class Planning(Table):
     k: int = 5
+    seed: int | None = Field(default=None, ge=0, lt=2**63)
     mode: Sought = PlanOptions.mode
     monitors: Names = ()
     design: DesignName = PlanOptions.design
@@ -84,6 +87,7 @@ class SeededCongestion(Table):
     one_way: bool = False
     count: int | None = Field(default=None, ge=0)
     delay: Range = (2.0, 20.0)
+    placement: Literal["any", "isolated", "clustered"] = "any"
 
 
 class Traffic(Table):
@@ -145,7 +149,9 @@ class Noise(Table):
 
 
 FIXED_RIVALS = ("per-link", "walks-nnls", "walks-l1", "walks-frantic")
-_METHODS = (*FIXED_RIVALS, "per-link-sequential", "cycle-cover", "netbouncer", "adaptive")
+ONE_ROUND_DESIGNS = ("frantic", "lean", "paper")
+_IN_ROUNDS = ("per-link-sequential", "cycle-cover", "netbouncer", "adaptive")
+_METHODS = (*ONE_ROUND_DESIGNS, *FIXED_RIVALS, *_IN_ROUNDS)
 
 
 def _method(name: str) -> str:
@@ -154,12 +160,33 @@ def _method(name: str) -> str:
     return name
 
 
+class _Parameters(dict[str, Any]):
+    """A scenario is never changed, and sweeps keep them in sets."""
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(json.dumps(self, sort_keys=True))
+
+
 class Rival(Table):
-    """Another method in the place of ours. `probes` and `steps` are for random walks."""
+    """Another method in the place of ours. `probes` and `steps` are for random walks.
+
+    A user's own method is called with the `parameters` as keyword arguments.
+    """
 
     method: Annotated[str, AfterValidator(_method)]
     probes: int = Field(default=50, ge=1, le=100_000)
     steps: int = Field(default=500, ge=0, le=1_000_000)
+    parameters: Annotated[dict[str, JsonValue], AfterValidator(_Parameters)] = _Parameters()
+
+    @property
+    def is_users(self) -> bool:
+        return ":" in self.method
+
+    @model_validator(mode="after")
+    def _takes_its_parameters(self) -> Self:
+        if self.parameters and not self.is_users:
+            raise ValueError(f"only a method of your own takes parameters, and not {self.method}")
+        return self
 
 
 class Scenario(Table):
@@ -185,6 +212,19 @@ class Scenario(Table):
     noise: Noise = Noise()
     rival: Rival | None = None
 
+    @model_validator(mode="before")
+    @classmethod
+    def _a_design_as_a_method(cls, settings: Any) -> Any:
+        """So one list of methods can hold our designs beside the others."""
+        rival = settings.get("rival") if isinstance(settings, Mapping) else None
+        if not isinstance(rival, Mapping) or rival.get("method") not in ONE_ROUND_DESIGNS:
+            return settings
+        plan = settings.get("plan", {})
+        plan = plan.model_dump(exclude_unset=True) if isinstance(plan, Planning) else plan
+        if rival.get("parameters") or not isinstance(plan, Mapping):
+            return settings
+        return {**settings, "rival": None, "plan": {**plan, "design": rival["method"]}}
+
     @model_validator(mode="after")
     def _dependent_defaults(self) -> Self:
         """Anything but steady delays calls for narrowing, small probes, and noise at each hop."""
@@ -193,7 +233,8 @@ class Scenario(Table):
         lifelike |= not all(entry.is_steady_delay for entry in self.congest)
         lifelike |= self.noise.model == "field" or bool(self.duration or self.background)
         adaptive = lifelike or self.plan.mode == "both"
-        if self.rival:
+        # A user's method gets the hop cap of the design that would have run in its place.
+        if self.rival and not self.rival.is_users:
             adaptive = self.rival.method not in FIXED_RIVALS
         plan = self.plan._defaulting(design="adaptive" if adaptive else PlanOptions.design)
         plan = plan._defaulting(
@@ -252,7 +293,12 @@ class Scenario(Table):
         return self.rival.method if self.rival else self.plan.design
 
     def plan_options(self) -> dict[str, Any]:
-        return {**self.plan.model_dump(exclude={"carrier"}), "seed": self.seed}
+        return {**self.plan.model_dump(exclude={"carrier"}), "seed": self.plan_seed}
+
+    @property
+    def plan_seed(self) -> int:
+        """The seed of the method's own choices. `seed` chooses the faults and the noise."""
+        return self.seed if self.plan.seed is None else self.plan.seed
 
     @property
     def sizes(self) -> Sizes:

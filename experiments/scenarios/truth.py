@@ -15,6 +15,7 @@ from frantic.controller.topology.coverage import reachable
 from frantic.controller.topology.model import Topology
 from frantic.errors import InputError
 from frantic.experiments.scenarios.entries import BackgroundEntry, FaultEntry
+from frantic.experiments.scenarios.placement import clustered, isolated
 from frantic.experiments.scenarios.resolving import resolve
 from frantic.experiments.scenarios.scenario import Scenario
 from frantic.testbed.arcs import TrafficKind
@@ -114,6 +115,7 @@ class _Seeded:
         self, scenario: Scenario, topology: Topology, monitors: Sequence[str], taken: set[Item]
     ) -> None:
         self._scenario = scenario
+        self._topology = topology
         self._taken = taken
         self._rng = np.random.default_rng([scenario.seed, 1])
         self._links = reachable(topology, monitors, "link")
@@ -127,7 +129,7 @@ class _Seeded:
         scenario = self._scenario
         count = scenario.seeded_count
         routers = self._routers(count)
-        yield from self._slow(self._draw(self._nodes, routers, "nodes"))
+        yield from self._slow(self._draw_nodes(routers))
         yield from self._slow(self._draw(self._links, count - routers, "links"))
         for link in self._draw(self._links, scenario.faults.down, "more links"):
             way = self._one_way() if scenario.congestion.one_way else "both"
@@ -149,6 +151,17 @@ class _Seeded:
         if scenario.faults.routers and mode == "link":
             raise InputError("slow routers can only be found with --mode both or --mode node")
         return scenario.faults.routers
+
+    def _draw_nodes(self, wanted: int) -> list[Item]:
+        placement = self._scenario.congestion.placement
+        if placement == "any" or wanted <= 0:
+            return self._draw(self._nodes, wanted, "nodes")
+        free = [node for node in self._nodes if isinstance(node, str) and node not in self._taken]
+        slow = {item for item in self._taken if isinstance(item, str)}
+        place = isolated if placement == "isolated" else clustered
+        drawn: list[Item] = [*place(self._topology, free, slow, wanted, self._rng)]
+        self._taken.update(drawn)
+        return drawn
 
     def _draw(self, among: Sequence[Item], wanted: int, what: str) -> list[Item]:
         if wanted <= 0:

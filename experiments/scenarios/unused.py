@@ -178,6 +178,11 @@ _RULES = (
         "the seed chooses no item to congest; set congestion.count",
     ),
     _Rule(
+        "congestion.placement",
+        lambda use: not use.seeds_congestion or use.scenario.plan.mode == "link",
+        "it places congested nodes, and the seed chooses none",
+    ),
+    _Rule(
         "congestion.one_way",
         lambda use: not use.seeds_congestion and not use.scenario.faults.down,
         "the seed chooses no link to congest or to cut",

@@ -21,6 +21,7 @@ from frantic.controller.network.cost import Cost
 from frantic.controller.text.files import PathLike, write_text
 from frantic.controller.text.stored import checked, stored
 from frantic.experiments.scenarios.scenario import Scenario
+from frantic.experiments.scoring.applied import Applied
 from frantic.experiments.scoring.comparison import Comparison
 from frantic.experiments.scoring.provenance import Provenance, with_home, without_home
 from frantic.experiments.scoring.scores import Failure, Outcome, Scores
@@ -54,6 +55,7 @@ class Result:
     timeline: Timeline | None = None
     monitors: tuple[str, ...] = ()
     provenance: Provenance | None = None
+    applied: Applied | None = None
 
     @cached_property
     def _comparison(self) -> Comparison:
@@ -137,6 +139,7 @@ class Result:
             "monitors": list(self.monitors),
             "scores": asdict(self.scores),
             "cost": asdict(self.cost),
+            "applied": self.applied and asdict(self.applied),
             "backend": self.scenario.backend,
             "engine": self.engine,
             "warnings": without_home(self.warnings),
@@ -184,6 +187,7 @@ class _StoredResult(BaseModel):
     warnings: tuple[str, ...]
     seconds: float
     versions: dict[str, str]
+    applied: Applied | None = None
     provenance: Provenance | None = None
 
 
@@ -204,6 +208,7 @@ def read_result(path: PathLike) -> Result:
             checked(Timeline, data, "result") if "detections" in data else None,
             it.monitors,
             it.provenance,
+            it.applied,
         )
 
 

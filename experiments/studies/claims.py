@@ -6,13 +6,15 @@ import math
 from itertools import product
 from typing import Any
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 
 from frantic.controller import Plan, ShoFaInt, Topology, load_topology, make_plan
 from frantic.controller.one_round.planning.path_pairs import Router
 from frantic.controller.topology.graph import Graph
-from frantic.experiments.studies.study import FRESH_SEEDS_FROM, Study, mean_interval, wilson
+from frantic.experiments.studies.study import FRESH_SEEDS_FROM, Study, mean_interval
+from frantic.experiments.sweeps.summary import wilson
 
 _NO_CAP = 10**9
 _REAL = ["topozoo/TataNld", "backbone/europe_nosc", "caida/2024-08/5650"]
@@ -61,6 +63,37 @@ def peeling_failure(study: Study) -> pd.DataFrame:
         trials = codes * vectors
         rows.append((c, k, trials, failures / trials, *wilson(failures, trials)))
     return pd.DataFrame(rows, columns=["c", "k", "trials", "failure", "low", "high"])
+
+
+def node_theorem(study: Study) -> pd.DataFrame:
+    """Peeling alone is right about nodes as often as about links, wherever they lie."""
+    trials = study.trials_of("claims/node-theorem")
+    by = ["topology", "mode", "congestion.placement", "k"]
+    table = trials.groupby(by, sort=False, as_index=False).agg(
+        trials=("right", "size"),
+        right=("right", "sum"),
+        wrong_ok=("wrong_ok", "sum"),
+        longest_walk=("longest_walk", "mean"),
+    )
+    return table.rename(columns={"congestion.placement": "placement"})
+
+
+def walk_length(study: Study) -> pd.DataFrame:
+    """A walk's hops grow with the diameter D, the largest weight M, and n / k. A row is a trial."""
+    trials = study.trials_of("claims/walk-length").rename(columns={"max_weight": "M"})
+    diameters = {
+        name: nx.diameter(nx.Graph(load_topology(name).links), usebounds=True)
+        for name in trials["topology"].unique()
+    }
+    trials["D"] = trials["topology"].map(diameters)
+    lengths = ["spanning_hops", "longest_walk", "distinct_links"]
+    return trials[["topology", "backend", "links", "D", "M", "k", *lengths]]
+
+
+def decoding_cost(study: Study) -> pd.DataFrame:
+    """Peeling takes a step for each congested item, whatever n is. A row is a trial."""
+    trials = study.trials_of("claims/decoding-cost")
+    return trials[["backend", "links", "k", "R", "right", "decode_steps", "decode_s"]]
 
 
 def rho_trade(study: Study) -> pd.DataFrame:

@@ -16,7 +16,7 @@ from frantic.experiments.runs.methods import examination_by
 from frantic.experiments.runs.runner import experiment
 from frantic.experiments.scenarios.scenario import Scenario
 from frantic.experiments.studies.study import Study, success_rates
-from frantic.experiments.sweeps.workers import row_of
+from frantic.experiments.sweeps.table import outcome_of
 
 # Groups, groups for each item, and the length of a signature.
 _SHAPES = [(4, 2, 4), (4, 1, 4), (4, 3, 4), (2, 1, 9), (3, 2, 6), (5, 2, 4), (4, 2, 5), (5, 3, 4)]
@@ -40,6 +40,6 @@ def _try(seeds: list[int], shape: tuple[int, int, int]) -> list[dict[str, Any]]:
         scenario = Scenario.of({**settings, "seed": seed})
         plan = plan_by(shaped, topology, PlanOptions(**scenario.plan_options()))
         result = experiment(scenario, examination_by(scenario, plan), Record(topology)).result
-        rows_made.append(row_of(result, topology))
+        rows_made.append(outcome_of(result, topology))
     named = {"method": "lean", "groups": groups, "degree": degree, "rows": rows}
     return [named | row for row in rows_made]

@@ -20,6 +20,7 @@ _EMULATED: list[dict[str, Any]] = [
     {"topology": _GEANT, "k": 3, "propagation": True},
     {"topology": "sndlib/germany50", "k": 3, "congestion": {"one_way": True, "jitter": "0.5 ms"}},
     {"topology": "topozoo/TataNld", "k": 5, "design": "lean"},
+    {"topology": _GEANT, "k": 3, "design": "paper", "mode": ["link", "node"]},
 ]
 
 

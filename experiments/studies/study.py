@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,14 +10,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
+from frantic.controller.text.toml_files import toml_settings
 from frantic.errors import RunError
 from frantic.experiments.cli.progress import shown
-from frantic.experiments.sweeps.grid import expand
+from frantic.experiments.sweeps.grid import SWEEP_FORMAT, expand
+from frantic.experiments.sweeps.summary import wilson
 from frantic.experiments.sweeps.sweep import run_grid
 from frantic.experiments.sweeps.workers import Pool, workers
 
+_SWEEP_FILES = Path(__file__).parents[1] / "sweep-examples"
 COSTS = [
     "packets",
     "packet_hops",
@@ -67,21 +70,21 @@ class Study:
         A trial that fails stops the study, unless its error holds the words `excused`.
         """
         base = {"measurement": {"follow_up": False}}
-        grid = expand({"scenario": base, "grid": grids})
-        table = run_grid(grid, self.scratch / name, self.workers(), shown)
+        return self._swept(name, {"scenario": base, "grid": grids}, excused)
+
+    def trials_of(self, name: str) -> pd.DataFrame:
+        """One of the sweep files that the project ships, on as many seeds, but fresh ones."""
+        path = _SWEEP_FILES / f"{name}.toml"
+        with toml_settings(path, SWEEP_FORMAT, "sweep") as settings:
+            return self._swept(path.stem, {**settings, "seeds": self.seeds(settings["seeds"])})
+
+    def _swept(self, name: str, settings: Mapping[str, Any], excused: str = "") -> pd.DataFrame:
+        table, _ = run_grid(expand(settings), self.scratch / name, self.workers(), shown)
         if excused:
             table = table[~table["error"].astype(str).str.contains(excused, regex=False)]
         if len(errors := table["error"].dropna()):
             raise RunError(f"{len(errors)} trials of {name} failed: {errors.iloc[0]}")
         return table
-
-
-def wilson(successes: Any, trials: Any) -> tuple[Any, Any]:
-    """The 95% score interval of each proportion."""
-    pairs = np.broadcast(successes, trials)
-    ends = [stats.binomtest(int(k), int(n)).proportion_ci(method="wilson") for k, n in pairs]
-    low, high = np.transpose(ends).reshape(2, *pairs.shape)
-    return low, high
 
 
 def mean_interval(values: Any, name: str) -> dict[str, float]:

@@ -20,6 +20,7 @@ from frantic.experiments.scenarios.scenario import Scenario, keys_like, known_ke
 SWEEP_FORMAT = 1
 MAX_TRIALS = 1_000_000
 _TOP_KEYS = ("seeds", "scenario", "grid")
+_PARAMETERS = "rival.parameters."
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,9 @@ def expand(settings: Mapping[str, Any], method: Method | str | None = None) -> G
     grids = tables if isinstance(tables, list) else [tables]
     if not all(isinstance(table, dict) for table in (*grids, settings.get("scenario", {}))):
         raise InputError("'grid' and 'scenario' must be tables")
-    base = Scenario.of({"backend": "sim", **settings.get("scenario", {})})
+    shared = {"backend": "sim", **settings.get("scenario", {})}
+    parameters = _taken_out(shared)
+    base = Scenario.of(shared)
     methods: dict[str, Method] = {}
 
     def named(value: Any) -> Any:
@@ -84,10 +87,32 @@ def expand(settings: Mapping[str, Any], method: Method | str | None = None) -> G
             )
         varied |= dict.fromkeys(axes)
         for values in product(*axes.values()):
-            point = base.changed(dict(zip(axes, map(named, values), strict=True)))
+            changes = dict(zip(axes, map(named, values), strict=True))
+            point = base.changed(_with_parameters(base, parameters, changes))
             points.append(point)
             trials |= dict.fromkeys(point.model_copy(update={"seed": seed}) for seed in own_seeds)
+    has_parameters = parameters or any(key.startswith(_PARAMETERS) for key in varied)
+    if has_parameters and not any(point.rival and point.rival.parameters for point in points):
+        raise InputError("only a method of your own takes parameters, and this sweep has none")
     return Grid(list(trials), points, list(varied), methods)
+
+
+def _taken_out(shared: dict[str, Any]) -> dict[str, Any]:
+    """The parameters that all trials share. A grid may be what names their method."""
+    rival = shared.get("rival")
+    if not (isinstance(rival, dict) and isinstance(rival.get("parameters"), dict)):
+        return {}
+    shared["rival"] = {key: value for key, value in rival.items() if key != "parameters"} or None
+    return {_PARAMETERS + name: value for name, value in rival["parameters"].items()}
+
+
+def _with_parameters(
+    base: Scenario, shared: Mapping[str, Any], changes: Mapping[str, Any]
+) -> dict[str, Any]:
+    """A user's method gets its parameters, and the methods beside it in a grid do not."""
+    if ":" in str(changes.get("rival.method", base.method)):
+        return {**shared, **changes}
+    return {key: value for key, value in changes.items() if not key.startswith(_PARAMETERS)}
 
 
 def flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -100,13 +125,16 @@ def flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str,
 
 def _dotted(key: str) -> str:
     """A key may leave out its table where that is plain: ``k`` is ``plan.k``."""
+    if key.startswith((_PARAMETERS, "parameters.")):
+        return "rival." + key.removeprefix("rival.")
     meanings = [key] if key in known_keys() else keys_like(key)
     if len(meanings) == 1:
         return meanings[0]
     if meanings:
         raise InputError(f"{key!r} may mean {' or '.join(meanings)}; write it in full")
+    own = f" If it is a parameter of your own method, write parameters.{key}"
     names = [*known_keys(), *(known.split(".")[-1] for known in known_keys())]
-    raise InputError(f"unknown key {key!r}.{suggest(key, names)}")
+    raise InputError(f"unknown key {key!r}.{suggest(key, names) or own}")
 
 
 def _seeds(value: object) -> range | list[int]:

@@ -20,24 +20,33 @@ import pandas as pd
 
 from frantic.controller.network.network import Method
 from frantic.controller.network.prober import Stages, silent
-from frantic.controller.text.files import PathLike, make_folder, write_text
+from frantic.controller.text.files import PathLike, make_folder, write_bytes, write_text
 from frantic.controller.text.locks import exclusive
 from frantic.controller.text.tables import as_text
 from frantic.controller.topology.model import Topology
 from frantic.controller.topology.readers import node_link
 from frantic.controller.topology.sources import load_topology
-from frantic.errors import InputError, RunError, UnusedSetting
+from frantic.errors import Caution, InputError, RunError, UnusedSetting
+from frantic.experiments.runs.contents import RESULT
 from frantic.experiments.scenarios.scenario import Scenario
 from frantic.experiments.scenarios.unused import unused_settings
-from frantic.experiments.sweeps.grid import Grid, expand, flattened, read_grid
+from frantic.experiments.sweeps.grid import Grid, expand, read_grid
 from frantic.experiments.sweeps.journal import Journal
-from frantic.experiments.sweeps.workers import Packed, Pool, failure, packed, run_batch, workers
+from frantic.experiments.sweeps.table import TABLE, Outcome, cautions, failure, table_of
+from frantic.experiments.sweeps.workers import (
+    Batch,
+    Packed,
+    Pool,
+    Trial,
+    packed,
+    run_batch,
+    workers,
+)
 
-_Batch: TypeAlias = tuple[Topology, dict[str, Scenario], Mapping[str, Packed]]
-Outcomes: TypeAlias = dict[str, dict[str, Any]]
+Trials: TypeAlias = dict[str, Trial]
 
-TABLE, JOURNAL = "trials.csv", "journal.jsonl"
-_ALWAYS = ("topology", "backend", "plan.mode", "plan.k")
+JOURNAL = "journal.jsonl"
+_KEPT = "trials"
 _BATCH_TRIALS = 5
 
 
@@ -50,6 +59,7 @@ def sweep(
     retry_failed: bool = False,
     stages: Stages = silent,
     method: Method | str | None = None,
+    keep: bool = False,
 ) -> pd.DataFrame:
     """Run a sweep file, or the same settings as a mapping, and return a row for each trial.
 
@@ -58,10 +68,15 @@ def sweep(
     ``if __name__ == "__main__"`` guard.
 
     A `method` takes the place of ours, as in `run`. A grid's ``method`` may list functions too.
+    With `keep`, each trial's record is saved, and the column ``folder`` says where in `out`.
     """
     grid = expand(source, method) if isinstance(source, Mapping) else read_grid(source, method)
     _warn_of_unused(grid)
-    return run_grid(grid, Path(out), workers(scheduler, jobs), stages, retry_failed=retry_failed)
+    pool = workers(scheduler, jobs)
+    table, words = run_grid(grid, Path(out), pool, stages, retry_failed=retry_failed, keep=keep)
+    for caution in words:
+        warnings.warn(caution, Caution, stacklevel=2)
+    return table
 
 
 def _warn_of_unused(grid: Grid) -> None:
@@ -83,8 +98,9 @@ def run_grid(
     stages: Stages,
     *,
     retry_failed: bool = False,
-) -> pd.DataFrame:
-    """The `pool` is started only if there are trials left to run."""
+    keep: bool = False,
+) -> tuple[pd.DataFrame, list[str]]:
+    """The table, and what its reader must be told. The `pool` is started only if it is needed."""
     topologies = {name: _loaded(name) for name in {trial.topology for trial in grid.trials}}
     names = {trial.rival.method for trial in grid.trials if trial.rival}
     methods = {name: packed(name, grid.methods.get(name)) for name in names if ":" in name}
@@ -94,18 +110,40 @@ def run_grid(
         raise InputError(f"{folder / TABLE} is there without its journal; choose another --out")
     with exclusive(folder), stages(f"Running {len(keys):,} trials") as update:
         journal = Journal(folder / JOURNAL)
-        todo = {
-            key: trial
-            for key, trial in zip(keys, grid.trials, strict=True)
-            if key not in journal.outcomes or (retry_failed and "error" in journal.outcomes[key])
-        }
+        trials = dict(zip(keys, grid.trials, strict=True))
+
+        def is_due(key: str) -> bool:
+            if (outcome := journal.outcomes.get(key)) is None:
+                return True
+            if "error" in outcome:
+                return retry_failed
+            lacks_record = keep and not (folder / _KEPT / key / RESULT).exists()
+            return lacks_record or (retry_failed and bool(outcome.get("too_busy")))
+
+        todo = {key: trial for key, trial in trials.items() if is_due(key)}
         done = len(keys) - len(todo)
-        for outcomes in _run_all(todo, topologies, methods, pool):
-            journal.record(outcomes)
-            update(done := done + len(outcomes), len(keys))
-        table = _table(grid, [journal.outcomes[key] for key in keys])
-        write_text(folder / TABLE, table.map(as_text).to_csv(index=False, lineterminator="\n"))
-    return table
+        try:
+            for some in _run_all(todo, topologies, methods, pool, keep=keep):
+                journal.record({key: _kept(folder, key, trial) for key, trial in some.items()})
+                update(done := done + len(some), len(keys))
+        finally:  # A sweep that is stopped leaves the table of what it finished.
+            finished = [
+                (trial, journal.outcomes[key])
+                for key, trial in zip(keys, grid.trials, strict=True)
+                if key in journal.outcomes
+            ]
+            table = table_of(finished, grid.varied)
+            if finished:
+                text = table.map(as_text).to_csv(index=False, lineterminator="\n")
+                write_text(folder / TABLE, text)
+    return table, list(cautions(finished))
+
+
+def _kept(folder: Path, key: str, trial: Trial) -> Outcome:
+    """Save a trial's files, if it has any. Its result comes last, and marks the folder as whole."""
+    for name in sorted(trial.files, key=lambda name: name == RESULT):
+        write_bytes(folder / _KEPT / key / name, trial.files[name])
+    return trial.outcome | ({"folder": f"{_KEPT}/{key}"} if trial.files else {})
 
 
 def _loaded(name: str) -> Topology | InputError:
@@ -155,18 +193,20 @@ def _run_all(
     topologies: Mapping[str, Topology | InputError],
     methods: Mapping[str, Packed],
     pool: AbstractContextManager[Pool],
-) -> Iterator[Outcomes]:
+    *,
+    keep: bool,
+) -> Iterator[Trials]:
     alike: defaultdict[tuple[str, str], dict[str, Scenario]] = defaultdict(dict)
     for key, trial in todo.items():
         alike[trial.backend, trial.topology][key] = trial
-    batches: dict[str, list[_Batch]] = {"sim": [], "mininet": []}
+    batches: dict[str, list[Batch]] = {"sim": [], "mininet": []}
     for (backend, name), trials in alike.items():
         if isinstance(topology := topologies[name], InputError):
-            yield dict.fromkeys(trials, failure(topology))
+            yield dict.fromkeys(trials, Trial(failure(topology), {}))
             continue
         rest = iter(trials.items())
         while batch := dict(islice(rest, _BATCH_TRIALS if backend == "sim" else 1)):
-            batches[backend].append((topology, batch, methods))
+            batches[backend].append(Batch(topology, batch, methods, keep))
     if any(batches.values()):
         with pool as (executor, width):
             yield from _in_turn(executor, batches["sim"], at_once=2 * width)
@@ -174,11 +214,11 @@ def _run_all(
             yield from _in_turn(executor, batches["mininet"], at_once=1)
 
 
-def _in_turn(executor: Executor, batches: list[_Batch], at_once: int) -> Iterator[Outcomes]:
+def _in_turn(executor: Executor, batches: list[Batch], at_once: int) -> Iterator[Trials]:
     waiting = iter(batches)
-    running: set[Future[Outcomes]] = set()
+    running: set[Future[Trials]] = set()
     while True:
-        running |= {executor.submit(run_batch, *b) for b in islice(waiting, at_once - len(running))}
+        running |= {executor.submit(run_batch, b) for b in islice(waiting, at_once - len(running))}
         if not running:
             return
         finished, running = wait(running, return_when=FIRST_COMPLETED)
@@ -186,15 +226,3 @@ def _in_turn(executor: Executor, batches: list[_Batch], at_once: int) -> Iterato
             if error := future.exception():
                 raise RunError(f"a worker failed ({error!r}); run the sweep again to go on")
             yield future.result()
-
-
-def _table(grid: Grid, outcomes: list[dict[str, Any]]) -> pd.DataFrame:
-    """Settings first, without ``plan.``; then the outcome. Durations are in ms, shares in 0..1."""
-    rows = []
-    for trial, outcome in zip(grid.trials, outcomes, strict=True):
-        settings = dict(flattened(trial.model_dump()))
-        row = {key.removeprefix("plan."): settings.get(key) for key in (*_ALWAYS, *grid.varied)}
-        row["method"] = trial.method.rpartition(":")[2]
-        rows.append({**row, "seed": trial.seed, **outcome})
-    table = pd.DataFrame(rows)
-    return table.reindex(columns=[*table.columns.difference(["error"], sort=False), "error"])

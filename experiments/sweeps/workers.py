@@ -7,13 +7,13 @@ import inspect
 import multiprocessing
 import os
 import signal
+import tempfile
 import threading
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor, ProcessPoolExecutor
-from contextlib import contextmanager, suppress
-from dataclasses import asdict
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import cloudpickle
 from threadpoolctl import threadpool_limits
@@ -21,11 +21,10 @@ from threadpoolctl import threadpool_limits
 from frantic.controller.network.network import Method
 from frantic.controller.topology.model import Topology
 from frantic.errors import InputError, RunError
-from frantic.experiments.runs.emulated import FELL_BEHIND
 from frantic.experiments.runs.foreign import load_method
 from frantic.experiments.runs.runner import run
 from frantic.experiments.scenarios.scenario import Scenario
-from frantic.experiments.scoring.result import Result
+from frantic.experiments.sweeps.table import Outcome, failure, outcome_of
 
 
 class Pool(NamedTuple):
@@ -55,47 +54,42 @@ def packed(name: str, function: Method | None) -> Packed:
     return Packed(pickle, hashlib.sha256(code).hexdigest())
 
 
-def run_batch(
-    topology: Topology, trials: Mapping[str, Scenario], methods: Mapping[str, Packed] | None = None
-) -> dict[str, dict[str, Any]]:
-    """Each trial's outcome. All that they need travels with them, so workers share no files."""
-    given = {name: cloudpickle.loads(method.pickle) for name, method in (methods or {}).items()}
+class Trial(NamedTuple):
+    """What came of a trial: its row of the table, and the files of its folder if they are kept."""
+
+    outcome: Outcome
+    files: dict[str, bytes]
+
+
+class Batch(NamedTuple):
+    """All that some trials need travels with them, so workers share no files."""
+
+    topology: Topology
+    trials: Mapping[str, Scenario]
+    methods: Mapping[str, Packed]
+    keep: bool = False
+
+
+def run_batch(batch: Batch) -> dict[str, Trial]:
+    given = {name: cloudpickle.loads(method.pickle) for name, method in batch.methods.items()}
+    done = {}
     with threadpool_limits(1):
-        return {key: outcome(one, topology, given.get(one.method)) for key, one in trials.items()}
+        for key, scenario in batch.trials.items():
+            with tempfile.TemporaryDirectory() if batch.keep else nullcontext() as folder:
+                row = outcome(scenario, batch.topology, given.get(scenario.method), folder)
+                paths = Path(folder).iterdir() if folder and "error" not in row else ()
+                done[key] = Trial(row, {path.name: path.read_bytes() for path in paths})
+    return done
 
 
-def failure(error: Exception) -> dict[str, Any]:
-    ours = isinstance(error, InputError | RunError)
-    return {
-        "status": "failed",
-        "right": False,
-        "correct": False,
-        "error": str(error) if ours else repr(error),
-    }
-
-
-def outcome(scenario: Scenario, topology: Topology, method: Method | None = None) -> dict[str, Any]:
+def outcome(
+    scenario: Scenario, topology: Topology, method: Method | None = None, out: str | None = None
+) -> Outcome:
     try:
-        result = run(scenario, topology=topology, method=method)
+        result = run(scenario, out, topology=topology, method=method)
     except Exception as error:  # One trial's failure is a result, and no reason to stop the rest.
         return failure(error)
-    return row_of(result, topology)
-
-
-def row_of(result: Result, topology: Topology) -> dict[str, Any]:
-    return {
-        "nodes": len(topology.nodes),
-        "links": len(topology.links),
-        "engine": result.engine,
-        "status": result.diagnosis.status,
-        **asdict(result.scores),
-        **(result.timeline.flat() if result.timeline else {}),
-        **result.cost.flat(),
-        "detection_limit_ms": result.diagnosis.detection_limit_ms,
-        "found_by": result.diagnosis.method,
-        "too_busy": any(words.startswith(FELL_BEHIND) for words in result.warnings),
-        "seconds": result.seconds,
-    }
+    return outcome_of(result, topology)
 
 
 @contextmanager

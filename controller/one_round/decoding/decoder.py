@@ -106,8 +106,11 @@ def _solve(plan: Plan, rows: Rows, resolution_ms: float) -> Diagnosis:
         fit, method = Fit(rows, peeled).pruned(), "peeling"
     else:
         fit, method = best_fit(rows, peeled)
+    diagnosis = _judge(plan, fit, resolution_ms)
+    if plan.settings.design == "paper" and diagnosis == _too_many(plan):
+        diagnosis = _stalled(plan, best_fit(rows, peeled)[0])
     return replace(
-        _judge(plan, fit, resolution_ms),
+        diagnosis,
         lost_probes=int(np.count_nonzero(~rows.returned)),
         method=method,
         peeling=tuple(
@@ -131,14 +134,29 @@ def _too_much_loss(plan: Plan, rows: Rows, unobserved: Ints) -> Diagnosis:
     return Diagnosis("unexplained", reason, unobserved=items, lost_probes=len(lost))
 
 
-def _judge(plan: Plan, fit: Fit, resolution_ms: float) -> Diagnosis:
-    too_many = Diagnosis(
+def _too_many(plan: Plan) -> Diagnosis:
+    return Diagnosis(
         "unexplained",
         f"No few {plan.mode}s explain the measurements. More may be congested than were planned "
         "for (raise -k), or the measurements belong to another plan or lack their baseline.",
     )
+
+
+def _stalled(plan: Plan, fit: Fit) -> Diagnosis:
+    """The paper's decoder gives no answer. A `fit` on all rows can still tell whether k is why."""
+    if not fit.explains or len(_estimates(plan, fit)) > plan.settings.k:
+        return _too_many(plan)
+    return Diagnosis(
+        "unexplained",
+        f"Peeling stalled, though no more {plan.mode}s seem congested than were planned for. By "
+        "chance, no group was left with one that it could name. Try another --seed, or --design "
+        "frantic, whose fit finishes what peeling leaves.",
+    )
+
+
+def _judge(plan: Plan, fit: Fit, resolution_ms: float) -> Diagnosis:
     if not fit.explains:
-        return too_many
+        return _too_many(plan)
     changes = _estimates(plan, fit)
     # Noisier hops drift farther. What is as large as the resolution is reported whatever its cause.
     drift_ms = min(_DRIFT_SIGMAS * fit.rows.hop_deviation_ms, 0.8 * resolution_ms)
@@ -178,7 +196,7 @@ def _judge(plan: Plan, fit: Fit, resolution_ms: float) -> Diagnosis:
         )
     # Peeling alone can stop short and leave a clear signal in what passes for noise.
     if not credible or significance.overlooked(fit):
-        return too_many
+        return _too_many(plan)
     if limit_ms > resolution_ms:
         return replace(
             diagnosis,

@@ -44,6 +44,8 @@ class Design(ABC):
 
     degree = 3
     shares_spanning_walk = True
+    # In node mode, does each node get just its own weights? Peeling alone needs that.
+    isolates_nodes = False
 
     def __init__(self, items: Ints, options: PlanOptions) -> None:
         self.items, self.options = items, options
@@ -83,6 +85,7 @@ class Paper(Design):
     """The paper to the letter: R from the zeta bound, and signatures distinct overall."""
 
     shares_spanning_walk = False
+    isolates_nodes = True
 
     def groups_wanted(self) -> int:
         return max(self.degree, math.ceil(3 * self.k))

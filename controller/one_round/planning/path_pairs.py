@@ -147,7 +147,8 @@ class Router:
         return nx.Graph(self.graph.ends.tolist())
 
 
-PathPairs: TypeAlias = tuple[Walk, Sequence[Walk]]
+# A group's P and Q, for each of its rows.
+PathPairs: TypeAlias = Sequence[tuple[Walk, Walk]]
 
 
 def name_probes(
@@ -156,19 +157,17 @@ def name_probes(
     """Probes for each group's spanning and weighted walks: ``g3.7c1e0-p``, ``g3.7c1e0-q0``...
 
     The hex digits come from the walks, so that measurements made for another plan are noticed.
-    Unless `shared`, each weighted walk gets its own copy of the spanning walk.
+    If P is `shared`, a group's first stands for all of them.
     """
     digest = zlib.crc32(topology.ends.astype("<i4").tobytes())
-    for spanning, weighted in groups:
-        for walk in (spanning, *weighted):
+    for pairs in groups:
+        for walk in (pairs[0][0], *(weighted for _, weighted in pairs)):
             digest = zlib.crc32(walk.links.astype("<i4").tobytes(), digest)
-    for group, (spanning, weighted) in enumerate(groups, first):
-        stem, start = f"g{group}.{digest >> 12:05x}", topology.nodes[spanning.start]
-        name = f"{stem}-p"
-        if shared:
-            yield Probe(name, start, spanning.links)
-        for row, walk in enumerate(weighted):
-            if not shared:
-                name = f"{stem}-p{row}"
+    for group, pairs in enumerate(groups, first):
+        stem = f"g{group}.{digest >> 12:05x}"
+        for row, (spanning, weighted) in enumerate(pairs):
+            start = topology.nodes[spanning.start]
+            name = f"{stem}-p" if shared else f"{stem}-p{row}"
+            if not (shared and row):
                 yield Probe(name, start, spanning.links)
-            yield Probe(f"{stem}-q{row}", start, walk.links, group, spanning=name)
+            yield Probe(f"{stem}-q{row}", start, weighted.links, group, spanning=name)

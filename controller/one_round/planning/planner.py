@@ -10,6 +10,7 @@ import numpy as np
 
 from frantic.controller.arrays import Ints
 from frantic.controller.one_round.planning.designs import DESIGNS, Design, Group
+from frantic.controller.one_round.planning.node_bounces import NodeBounces
 from frantic.controller.one_round.planning.path_pairs import PathPairs, Router, name_probes
 from frantic.controller.plans.options import PlanOptions
 from frantic.controller.plans.plan import Plan
@@ -65,10 +66,34 @@ def plan_by(
     pairs: list[PathPairs] = []
     for items in regions.items:
         design = kind(items, chosen)
-        for group, walk in _Fitter(design, router, rng).groups(progress):
-            pairs.append((walk, router.weighted(walk, group.members, group.signatures, rng)))
+        pairs += _Fitter(design, router, rng).pairs(progress)
     probes = name_probes(topology, pairs, shared=design.shares_spanning_walk)
     return Plan(topology, chosen.item_kind, tuple(probes), dict(chosen))
+
+
+def groups_added(plan: Plan) -> int:
+    """How many more groups a plan of ours has than its design wants. The hop cap adds them."""
+    chosen = plan.settings
+    regions = find_regions(
+        plan.topology,
+        Graph.of(plan.topology),
+        chosen.mode,
+        chosen.monitors,
+        decompose=chosen.decompose,
+    )
+    wanted = sum(DESIGNS[chosen.design](items, chosen).groups_wanted() for items in regions.items)
+    return max(len({probe.group for probe in plan.probes} - {None}) - wanted, 0)
+
+
+def departures(plan: Plan) -> Iterator[str]:
+    """Where a plan of the paper's design is not the paper's after all."""
+    chosen = plan.settings
+    if chosen.design == "paper" and (added := groups_added(plan)):
+        yield (
+            f"The hop cap of {chosen.max_hops:,} has changed the paper's design: it added "
+            f"{added:,} groups, which makes {len(plan.probes):,} probes. For the design as it is, "
+            "raise --max-hops."
+        )
 
 
 def _check_feasible(router: Router, items: Ints, options: PlanOptions) -> None:
@@ -92,7 +117,23 @@ class _Fitter:
         self.cap = design.options.max_hops
         self.span = router.steiner if design.options.walks == "steiner" else router.naive
 
-    def groups(self, progress: Progress | None) -> Iterator[Routed]:
+    def pairs(self, progress: Progress | None) -> Iterator[PathPairs]:
+        for group, walk in self._groups(progress):
+            if bounces := self._node_bounces(group, walk):
+                yield bounces.pairs()
+            else:
+                walks = self.router.weighted(walk, group.members, group.signatures, self.rng)
+                yield [(walk, weighted) for weighted in walks]
+
+    def _node_bounces(self, group: Group, walk: Walk) -> NodeBounces | None:
+        """None if the design has none; or for a lone node whose own would not fit the cap."""
+        if not (self.design.isolates_nodes and self.router.mode == "node"):
+            return None
+        bounces = NodeBounces(self.router.graph.ends, walk, group.members, group.signatures)
+        fits = 0 < bounces.most_hops <= self.cap - len(walk.links)
+        return bounces if fits or len(group.members) > 1 else None
+
+    def _groups(self, progress: Progress | None) -> Iterator[Routed]:
         groups, sample = self._draw()
         for done, group in enumerate(groups):
             yield from self._split(*(sample[done] if done < len(sample) else self._route(group)))
@@ -127,4 +168,5 @@ class _Fitter:
         return self.design.lightened(group, self.cap - len(walk.links), self.rng), walk
 
     def _excess(self, group: Group, walk: Walk) -> float:
-        return (len(walk.links) + group.bounce_hops) / self.cap
+        bounces = self._node_bounces(group, walk)
+        return (len(walk.links) + (bounces.most_hops if bounces else group.bounce_hops)) / self.cap

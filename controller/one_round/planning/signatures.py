@@ -1,6 +1,7 @@
 """Signatures: small integer vectors with gcd 1, so that no two point the same way."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from scipy.special import zeta
@@ -48,7 +49,12 @@ def random_signatures(
     else:
         drawn = rng.integers(low, max_weight + 1, (3 * count + 64, rows))
         pool = rng.permutation(np.unique(drawn, axis=0))
-    return np.asarray(pool[np.gcd.reduce(pool, axis=1) == 1][:count], np.int16)
+    return np.asarray(pool[np.gcd.reduce(pool, axis=1) == 1][:count], _kind(max_weight))
+
+
+def _kind(max_weight: int) -> type[np.signedinteger[Any]]:
+    """Large plans have millions of weights, and nearly always small ones."""
+    return np.int16 if max_weight <= np.iinfo(np.int16).max else np.int32
 
 
 def spread_signatures(count: int, rows: int, max_weight: int, rng: np.random.Generator) -> Ints:

@@ -9,7 +9,7 @@ import pytest
 
 from frantic.experiments import sweep
 from frantic.experiments.studies.publish import STUDIES, execute
-from frantic.experiments.studies.study import wilson
+from frantic.experiments.sweeps.summary import wilson
 
 ROOT = Path(__file__).parents[3]
 
@@ -47,6 +47,9 @@ FINDINGS = {
     "lean_search": lambda t: all_right(t) and (t["probes"] == t["groups"] * (t["rows"] + 1)).all(),
     "probe_growth": lambda t: (t["probes"] / t["law"]).between(2, 10).all(),
     "peeling_failure": lambda t: t.groupby("k")["failure"].mean().iloc[[0, -1]].diff().iloc[1] < 0,
+    "node_theorem": lambda t: set(t["mode"]) == {"link", "node"} and not t["wrong_ok"].any(),
+    "walk_length": lambda t: (t["longest_walk"] < t["D"] * t["M"] * t["links"] / t["k"]).all(),
+    "decoding_cost": lambda t: (t["decode_steps"] == t["k"]).all(),
     "rho_trade": lambda t: t["longest_walk"].is_monotonic_decreasing and t["probes"].is_unique,
     "steiner_gain": lambda t: t["walks"][t["spanning_hops"].idxmin()] == "steiner",
     "average_tree": lambda t: (t["average"] < t["worst"]).all(),
