@@ -110,7 +110,7 @@ def _whole_weights(matrix: Any, columns: int, mode: Mode) -> sparse.csr_array[An
         raise InputError("the weights must be whole numbers, since each is a number of bounces")
     if 2 * np.abs(weights.data).sum() > _MOST_HOPS:
         raise InputError(f"these weights would take more than {_MOST_HOPS:,} hops in all")
-    return weights.astype(np.int64)
+    return sparse.csr_array(weights.astype(np.int64))
 
 
 def _pair(router: Router, walk: Walk, members: Ints, weights: Ints) -> tuple[Walk, Walk]:

@@ -30,7 +30,7 @@ _MUST_AGREE = {
     "budget": ("the budget that bound them", "measurement.budget"),
     "followed_up": ("whether narrowing followed up", "measurement.follow_up"),
 }
-_METHODS_OWN = ("rival.", "plan.design", "plan.decompose", "plan.walks", "plan.rho")
+_METHODS_OWN = ("rival", "plan.design", "plan.decompose", "plan.walks", "plan.rho")
 
 
 def outcome_of(result: Result, topology: Topology) -> Outcome:

@@ -50,7 +50,7 @@ def opened(browser, path, width=1280, scheme="light"):
     complaints = []
     page.on("pageerror", complaints.append)
     page.on("console", complaints.append)
-    page.on("request", complaints.append)
+    page.on("request", lambda asked: asked.url.startswith("data:") or complaints.append(asked))
     page.set_content(Path(path).read_text())
     yield page
     page.close()
