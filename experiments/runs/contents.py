@@ -74,7 +74,8 @@ class _BesideADiagnosis(BaseModel):
 
 def read_contents(folder: Path) -> Contents:
     if not folder.is_dir():
-        raise InputError(f"{folder} is not the folder of a run")
+        why = "it is a file, and a run is a folder" if folder.exists() else "no such file or folder"
+        raise InputError(f"cannot read {folder}: {why}")
     findings, resolution_ms = _findings(folder)
     cost = findings.cost
     if (findings.result and findings.result.timeline) or not cost.probes:

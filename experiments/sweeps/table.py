@@ -104,7 +104,8 @@ def cautions(finished: Finished) -> Iterator[str]:
             "counted all the same. The column too_busy marks them, and --retry-failed runs them "
             "again."
         )
-    if capped := sum(trial.method == "paper" and outcome["capped"] for trial, outcome in ran):
+    papers = [outcome for trial, outcome in ran if trial.method == "paper"]
+    if capped := sum(outcome.get("capped", False) for outcome in papers):
         yield (
             f"In {capped:,} of the trials, the hop cap changed the paper's design by adding "
             "groups. The column capped marks them. To test the design as it is, raise max_hops."

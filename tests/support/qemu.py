@@ -35,7 +35,7 @@ mount $nine,ro,cache=loose host /host
 mount -t tmpfs tmpfs /scratch && mkdir /scratch/upper /scratch/work
 mount -t overlay -o lowerdir=/host,upperdir=/scratch/upper,workdir=/scratch/work overlay /new
 mount -t proc proc /new/proc; mount -t sysfs sysfs /new/sys; mount -t devtmpfs dev /new/dev
-mkdir -p /new/dev/pts /new/shared /new/guest; mount -t devpts devpts /new/dev/pts
+mkdir -p /new/dev/pts /new/dev/shm /new/shared /new/guest; mount -t devpts devpts /new/dev/pts
 mount $nine shared /new/shared
 cp /busybox /job /new/guest/
 exec switch_root /new /guest/busybox sh /guest/job

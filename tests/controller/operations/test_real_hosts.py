@@ -208,11 +208,11 @@ def test_a_watch_lives_through_faults_lost_agents_a_reload_and_a_kill(ring):
         assert watch.gauge("link_up") == {"0": 1, "1": 0, "2": 1, "3": 1}
         packets = watch.gauge("packets_total")[None]
     kept = read_state(Path("state"))
-    assert kept.memory.limits[0][0] < 0.1
+    assert kept.memory.ledger.loss_limits[0] < 0.1
     with running(*flags, cycles=300) as watch:
         assert "following 1 known" in watch.until("started")["message"]
         watch.after_cycles(1)
-        assert watch.gauge("link_loss_limit_ratio")["0"] <= kept.memory.limits[0][0]
+        assert watch.gauge("link_loss_limit_ratio")["0"] <= kept.memory.ledger.loss_limits[0]
         assert watch.gauge("packets_total")[None] > packets
         nft(ring, "flush ruleset", "c")
         assert watch.until("cleared")["link"] == 1

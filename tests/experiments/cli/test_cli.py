@@ -25,7 +25,7 @@ def test_a_simulated_run_is_labelled_and_writes_its_folder():
     assert {"plan.json", "quiet.csv", "busy.csv", "result.json", "report.html"} <= contents(
         "run"
     ).keys()
-    assert Path("run/busy.csv").read_text().startswith("probe,delay_ms\n")
+    assert Path("run/busy.csv").read_text().startswith("probe,delay_ms,sent_ns,received_ns\n")
 
 
 def test_a_moved_folder_repeats_its_run_and_flags_override_it():

@@ -84,7 +84,7 @@ def test_nothing_that_it_is_handed_leads_to_the_truth():
         (lambda *_: None, InputError, "must return a Diagnosis"),
         (lambda *_: Diagnosis("fine", ""), InputError, "'status'"),
         (lambda *_: Diagnosis("ok", "", (Estimate(5, 1, (0, 2)),)), InputError, "no link 5"),
-        (lambda network, _: network.walks().bounce(0, 99), InputError, "line .*do not fit"),
+        (lambda network, _: network.walks().bounce(0, 999), InputError, "line .*do not fit"),
         (lambda *_: sys.exit(0), RunError, "SystemExit"),
     ],
 )

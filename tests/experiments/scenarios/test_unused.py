@@ -139,4 +139,5 @@ def test_a_sweep_warns_only_of_a_setting_that_no_trial_uses():
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UnusedSetting)
         sweep({"scenario": shared, "grid": {"design": ["frantic", "adaptive"]}}, "out", jobs=1)
-    assert [str(one.message).split()[0] for one in caught] == ["traffic.flows"]
+    unused = [str(one.message) for one in caught if one.category is UnusedSetting]
+    assert [words.split()[0] for words in unused] == ["traffic.flows"]
