@@ -37,7 +37,9 @@ def test_a_dask_cluster_gives_the_same_table(local):
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
     ) as cluster:
         remote = sweep(GRID, "out", scheduler=cluster.scheduler_address)
-    pd.testing.assert_frame_equal(remote.drop(columns=["seconds", "decode_s"]), local.drop(columns=["seconds", "decode_s"]))
+    pd.testing.assert_frame_equal(
+        remote.drop(columns=["seconds", "decode_s"]), local.drop(columns=["seconds", "decode_s"])
+    )
 
 
 def test_a_killed_sweep_goes_on_without_losing_or_repeating_a_trial():
