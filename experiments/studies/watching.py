@@ -125,7 +125,7 @@ def _episodes(topology: str, names: Sequence[str], seed: int) -> list[dict[str, 
 def watching(
     study: Study,
     topology: str = FIELD_NETWORK,
-    seeds: int = 40,
+    seeds: int = 200,
     first: int = FRESH_SEEDS_FROM,
     names: Sequence[str] = tuple(FAULTS)[:-1],
 ) -> pd.DataFrame:

@@ -113,6 +113,7 @@ def test_a_traces_shape_comes_through(bed):
     assert medians_ms == pytest.approx([10, 80, 40], abs=5)
 
 
+@pytest.mark.long
 def test_bursts_have_their_length(bed):
     bed.inject(link=0, loss="30%", burst="60 ms", one_way=True)
     left_s, _ = ping(bed, 1200)
@@ -125,6 +126,7 @@ def test_bursts_have_their_length(bed):
     assert 1 - len(answered) / 1200 == pytest.approx(0.3, abs=0.15)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("place", [{"link": 0}, {"node": "1"}])
 def test_a_policer_passes_its_rate(bed, place):
     bed.inject(**place, police="25 pps", bucket=5)
@@ -133,6 +135,7 @@ def test_a_policer_passes_its_rate(bed, place):
     assert (len(passed_s) - 1) / (passed_s[-1] - passed_s[0]) == pytest.approx(25, rel=0.1)
 
 
+@pytest.mark.long
 def test_jitter_has_its_distribution(bed):
     bed.inject(link=0, delay=40, jitter=9, distribution="pareto", one_way=True)
     took_ms = ping(bed, 200)[1]
@@ -143,6 +146,7 @@ def test_jitter_has_its_distribution(bed):
     assert ping(bed, 200)[1].min() < 28
 
 
+@pytest.mark.long
 def test_a_monitor_drops_and_stalls_its_own_packets(bed):
     lossy = bed.inject(monitor=True, loss="40%")
     assert np.isnan(ping(bed, 200)[1]).mean() == pytest.approx(0.4, abs=0.15)
@@ -166,11 +170,12 @@ def test_a_recorded_queue_is_played_in_mininet_too():
         assert 30 <= ping(bed, 10)[1].min() < 33
 
 
+@pytest.mark.long
 def test_the_busiest_link_carries_the_background_load():
     settings = {"conditions.rates": ["20 Mbit/s"], "background": [{"load": "40%"}]}
     with open_testbed("star:4", settings=settings) as bed:
         before = [sent_bytes(bed, node) for node in bed.topology.nodes]
-        bed.sleep(10)
+        bed.sleep(25)  # Trains come at random, and so many have a mean within 2%.
         after = [sent_bytes(bed, node) for node in bed.topology.nodes]
     rates = [
         8 * (now - then) / (now_s - then_s)
@@ -191,6 +196,7 @@ def test_a_program_gives_its_status_and_output_and_can_be_stopped(bed):
         bed.exec("1", ["sleep", "60"], timeout=0.2)
 
 
+@pytest.mark.long
 def test_the_shell_measures_adds_up_conditions_and_tells_a_dead_link():
     Path("net.csv").write_text("source,target,bw\na,b,10\nb,c,10\n")
     script = (
@@ -227,7 +233,7 @@ def test_a_timeline_is_followed_with_real_packets():
         {"link": 3, "delay": "40 ms", "start": "2 s", "end": "25 s"},
         {"link": 9, "down": True, "start": "15 s"},
     ]
-    changes = {"congest": congest, "conditions.rates": ["10 Mbit/s"], "duration": "60 s"}
+    changes = {"congest": congest, "conditions.rates": ["30 Mbit/s"], "duration": "70 s"}
     scenario = read_scenario(ROOT / "experiments/scenarios/trouble/two-faults.toml")
     result = run(scenario.changed({**changes, "measurement.resolution": "15 ms"}))
     assert result.scores.correct, result.timeline

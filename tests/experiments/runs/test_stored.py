@@ -61,7 +61,9 @@ def errors_ms(stored):
     return np.abs(stored.pairs["measurement_ms"] - expected)
 
 
-@pytest.mark.parametrize("backend", ["sim", pytest.param("mininet", marks=pytest.mark.mininet)])
+@pytest.mark.parametrize(
+    "backend", ["sim", pytest.param("mininet", marks=[pytest.mark.mininet, pytest.mark.long])]
+)
 @pytest.mark.parametrize("mode", ["link", "node"])
 @pytest.mark.parametrize("design", ["paper", "frantic", "lean"])
 def test_every_measurement_follows_from_the_timestamps_and_from_the_truth(design, mode, backend):

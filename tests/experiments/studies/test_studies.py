@@ -67,7 +67,10 @@ EMULATED_FINDINGS = {
 
 @pytest.mark.parametrize(
     "findings",
-    [FINDINGS, pytest.param(EMULATED_FINDINGS, marks=[pytest.mark.mininet, pytest.mark.long])],
+    [
+        pytest.param(FINDINGS, marks=pytest.mark.long),
+        pytest.param(EMULATED_FINDINGS, marks=[pytest.mark.mininet, pytest.mark.long]),
+    ],
     ids=["simulated", "emulated"],
 )
 def test_the_quick_form_remakes_each_table_with_its_columns_and_its_finding(findings):
@@ -90,7 +93,9 @@ def kinds_of_output(notebook):
 @pytest.mark.parametrize(
     "name",
     [
-        pytest.param(path.name, marks=[pytest.mark.mininet] * (path.stem == "own-method"))
+        pytest.param(
+            path.name, marks=[pytest.mark.mininet, pytest.mark.long] * (path.stem == "own-method")
+        )
         for path in sorted(ROOT.glob("results/*.ipynb"))
     ],
 )
