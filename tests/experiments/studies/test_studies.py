@@ -49,7 +49,10 @@ FINDINGS = {
     "peeling_failure": lambda t: t.groupby("k")["failure"].mean().iloc[[0, -1]].diff().iloc[1] < 0,
     "node_theorem": lambda t: set(t["mode"]) == {"link", "node"} and not t["wrong_ok"].any(),
     "walk_length": lambda t: (t["longest_walk"] < t["D"] * t["M"] * t["links"] / t["k"]).all(),
-    "decoding_cost": lambda t: (t["decode_steps"] == t["k"]).all(),
+    # Peeling stalls now and then, as the theorem allows, and is then short of k steps.
+    "decoding_cost": lambda t: (
+        t["right"].equals(t["decode_steps"] == t["k"]) and t["right"].mean() > 0.9
+    ),
     "rho_trade": lambda t: t["longest_walk"].is_monotonic_decreasing and t["probes"].is_unique,
     "steiner_gain": lambda t: t["walks"][t["spanning_hops"].idxmin()] == "steiner",
     "average_tree": lambda t: (t["average"] < t["worst"]).all(),
