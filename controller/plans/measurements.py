@@ -16,6 +16,7 @@ from frantic.controller.text.files import PathLike, read_text, reading, write_te
 from frantic.controller.text.tables import (
     LOST,
     as_text,
+    as_written,
     column_name,
     csv_lines,
     find_header,
@@ -105,10 +106,9 @@ class Measurements(NamedTuple):
         names = np.array(list(plan.index), object)[self.probe]
         times = {SENT: self.sent_s} if timed else {}
         table = pd.DataFrame({"probe": names, "delay_ms": self.delay_ms, **times})
-        if self.stamps_ns is not None:
-            for name, column in zip(STAMPS, self.stamps_ns.T, strict=True):
-                table[name] = pd.arrays.IntegerArray(column.copy(), column == NO_STAMP)
-        return table
+        if self.stamps_ns is None:
+            return table
+        return _with_stamps(table, dict(zip(STAMPS, self.stamps_ns.T, strict=True)))
 
 
 def measurement_table(packets: Iterable[tuple[str, float | None]]) -> pd.DataFrame:
@@ -138,7 +138,7 @@ def read_packets(path: PathLike, stamps: Sequence[str] = STAMPS) -> pd.DataFrame
         probes: list[str] = []
         returned: dict[int, tuple[int, str]] = {}
         times: list[tuple[int, str]] = []
-        stamped: dict[str, list[int | None]] = {name: [] for name in stamps if name in header}
+        stamped: dict[str, list[int]] = {name: [] for name in stamps if name in header}
         for line, cells in rows:
             if cells[0].startswith("#"):
                 continue
@@ -159,7 +159,7 @@ def read_packets(path: PathLike, stamps: Sequence[str] = STAMPS) -> pd.DataFrame
                 times.append((line, cells[header.index(SENT)]))
             for column, stamps_ns in stamped.items():
                 stamps_ns.append(_stamp(line, cells[header.index(column)]))
-            probes.append(name[1:] if name[0] == "'" and as_text(name[1:]) == name else name)
+            probes.append(as_written(name))
         if not probes:
             raise InputError("it has a header, but no measurements")
         delays = dict(zip(returned, read_numbers(list(returned.values()), delimiter), strict=True))
@@ -170,9 +170,9 @@ def read_packets(path: PathLike, stamps: Sequence[str] = STAMPS) -> pd.DataFrame
         return _with_stamps(table, stamped)
 
 
-def _stamp(line: int, text: str) -> int | None:
+def _stamp(line: int, text: str) -> int:
     if text.casefold() in LOST:
-        return None
+        return NO_STAMP
     if not re.fullmatch(r"-?[0-9]{1,19}", text) or abs(int(text)) >= 2**63:
         raise InputError(
             f"line {line}: the timestamp {text!r} is not a whole number of nanoseconds. If a "
@@ -181,10 +181,10 @@ def _stamp(line: int, text: str) -> int | None:
     return int(text)
 
 
-def _with_stamps(table: pd.DataFrame, stamped: Mapping[str, list[int | None]]) -> pd.DataFrame:
+def _with_stamps(table: pd.DataFrame, stamped: Mapping[str, Ints | list[int]]) -> pd.DataFrame:
     import pandas as pd
 
     for name, stamps_ns in stamped.items():
-        known_ns = np.array([NO_STAMP if ns is None else ns for ns in stamps_ns], np.int64)
+        known_ns = np.array(stamps_ns, np.int64)
         table[name] = pd.arrays.IntegerArray(known_ns, known_ns == NO_STAMP)
     return table

@@ -132,3 +132,8 @@ def as_text(cell: object) -> object:
     """Keep a spreadsheet from running a cell as a formula."""
     risky = isinstance(cell, str) and cell.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r"))
     return f"'{cell}" if risky else cell
+
+
+def as_written(cell: str) -> str:
+    """The reverse of `as_text`."""
+    return cell[1:] if cell[:1] == "'" and as_text(cell[1:]) == cell else cell

@@ -93,7 +93,6 @@ class Lesson:
         self._working = working
         self.plan = working.plan
         self.crossings = working.pairs.crossings
-        self.has_baseline = working.quiet is not None
         self.group_count = len(np.unique(working.pairs.group))
         self.pair_count = len(working.pairs)
         changes = (*diagnosis.estimates, *diagnosis.recovered)

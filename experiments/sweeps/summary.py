@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import stats
 
 from frantic.controller.text.files import PathLike, read_text, reading
-from frantic.controller.text.tables import as_text
+from frantic.controller.text.tables import as_written
 from frantic.errors import InputError
 from frantic.experiments.sweeps.table import TABLE
 
@@ -58,12 +58,7 @@ def read_trials(path: Path) -> pd.DataFrame:
             table = pd.read_csv(io.StringIO(text), sep=delimiter, decimal=".,"[has_commas])
         except ValueError as error:
             raise InputError(f"it is not a table: {str(error).strip()}") from None
-    return table.map(_unescaped)
-
-
-def _unescaped(cell: Any) -> Any:
-    is_escaped = isinstance(cell, str) and cell[:1] == "'" and as_text(cell[1:]) == cell
-    return cell[1:] if is_escaped else cell
+    return table.map(lambda cell: as_written(cell) if isinstance(cell, str) else cell)
 
 
 def column_of(table: pd.DataFrame, name: str) -> pd.Series[Any]:
