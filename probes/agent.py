@@ -21,7 +21,7 @@ from types import ModuleType
 
 from frantic.errors import InputError, RunError
 from frantic.probes import wire
-from frantic.probes.carriers import gre_packet, srv6_packet
+from frantic.probes.carriers import gre_packet, mpls_packet, srv6_packet
 from frantic.probes.sightings import Sightings
 from frantic.probes.sockets import ProbeSockets
 from frantic.probes.spec import PORTS, ProbeSpec, Timestamps
@@ -37,7 +37,11 @@ _CATCH_UP_S = 0.002
 _STEP_NS = 2_000_000
 
 # Each carrier's module builds and reads its packets.
-_CARRIERS: dict[str | None, ModuleType] = {None: srv6_packet, "gre": gre_packet}
+_CARRIERS: dict[str | None, ModuleType] = {
+    None: srv6_packet,
+    "gre": gre_packet,
+    "mpls": mpls_packet,
+}
 
 
 def _clock_offset_ns() -> int:
@@ -70,6 +74,7 @@ class Agent:
         self._build = lru_cache(maxsize=4096)(carrier.build)
         self._tags = itertools.count((1 + secrets.randbits(30)) << 32)
         self._was_unanswered = False
+        self._drops = 0
 
     def probe(self, specs: Sequence[ProbeSpec]) -> Iterator[Timestamps]:
         """Send every spec's packets side by side, and yield each one's fate.
@@ -100,7 +105,7 @@ class Agent:
         A packet that was on its way when the clock stepped is dropped, and sent once more.
         """
         packet, port = self._carrier, self._sockets.port
-        built = {spec.id: self._build(spec.segments, port, spec.dscp or 0) for spec in specs}
+        built = {spec.id: self._built(spec, port) for spec in specs}
         rounds = range(max((spec.packets for spec in specs), default=0))
         waiting = deque((spec, False) for turn in rounds for spec in specs if turn < spec.packets)
         flights: dict[int, _Flight] = {}
@@ -140,6 +145,15 @@ class Agent:
                         stranded = (sightings and sightings.ended_here(tag)) or None
                         yield Timestamps(flight.spec.id, flight.sent_ns, None, stranded=stranded)
 
+    def _built(self, spec: ProbeSpec, port: int) -> bytes:
+        second = [spec.source] if spec.source and spec.carrier == "gre" else []
+        return bytes(self._build(spec.segments, port, spec.dscp or 0, *second))
+
+    def new_drops(self) -> int:
+        """The packets that its own socket has had no room for, since this was last asked."""
+        before, self._drops = self._drops, self._sockets.drops
+        return self._drops - before
+
     def _wait(self, until: float) -> None:
         if time.monotonic() < until:
             self._before_rest()
@@ -157,7 +171,9 @@ def _serve(ports: Sequence[int]) -> None:
         if not (carrier := _CARRIERS.get(name)):
             raise RunError(f"it does not know the carrier {name!r}; upgrade frantic there")
         # Waking the controller for every packet would slow an agent that is already behind.
-        return Agent(ProbeSockets(carrier.FAMILY, ports), carrier, sys.stdout.buffer.flush)
+        return Agent(
+            ProbeSockets(carrier.FAMILY, ports, carrier.ETHERTYPE), carrier, sys.stdout.buffer.flush
+        )
 
     socket.socket(socket.AF_INET, socket.SOCK_RAW, socket.IPPROTO_RAW).close()  # May it?
     specs: list[ProbeSpec] = []
@@ -165,10 +181,14 @@ def _serve(ports: Sequence[int]) -> None:
         match wire.parse(line):
             case ProbeSpec() as spec:
                 specs.append(spec)
-            case wire.Go():
-                for timestamps in agent(specs[0].carrier).probe(specs) if specs else ():
-                    sys.stdout.buffer.write(wire.encode(timestamps))
+            case wire.Go() if not specs:
                 _write(wire.Done())
+            case wire.Go():
+                sender = agent(specs[0].carrier)
+                sender.new_drops()  # What came between two batches is no probe's.
+                for timestamps in sender.probe(specs):
+                    sys.stdout.buffer.write(wire.encode(timestamps))
+                _write(wire.Done(sender.new_drops() or None))
                 specs = []
             case other:
                 raise RunError(f"an agent cannot act on {other}")

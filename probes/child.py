@@ -12,6 +12,8 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Sequence
+from pathlib import Path
+from typing import IO
 
 from frantic.errors import RunError
 
@@ -25,13 +27,21 @@ def python_module(interpreter: str, module: str) -> list[str]:
     return [interpreter, "-P", "-m", module]
 
 
+def _file_for_errors() -> IO[bytes]:
+    """On a full disk a child still runs, and only its last words are lost."""
+    try:
+        return tempfile.TemporaryFile()
+    except OSError:
+        return Path(os.devnull).open("w+b")
+
+
 class Child:
     """Runs `command`. `name` says in error messages what it is."""
 
     def __init__(self, command: Sequence[str], name: str) -> None:
         self.name = name
         log.debug("Starting %s: %s", name, shlex.join(command))
-        self._errors = tempfile.TemporaryFile()  # noqa: SIM115
+        self._errors = _file_for_errors()
         try:
             # In a session of its own, Ctrl-C reaches only us, and we end it in good order.
             self._process = subprocess.Popen(

@@ -26,7 +26,9 @@ log = logging.getLogger(__name__)
 class AgentError(RunError):
     """The agent on this `monitor` failed."""
 
-    monitor = ""
+    def __init__(self, message: str, monitor: str = "") -> None:
+        super().__init__(message)
+        self.monitor = monitor
 
 
 @contextmanager
@@ -34,9 +36,7 @@ def _blaming(monitor: str) -> Iterator[None]:
     try:
         yield
     except RunError as error:
-        failure = AgentError(str(error))
-        failure.monitor = monitor
-        raise failure from None
+        raise AgentError(str(error), monitor) from None
 
 
 class AgentClient:
@@ -48,6 +48,7 @@ class AgentClient:
             self.child = Child(command, f"the agent on monitor {monitor!r}")
         self.deadline = self._silence_s = 0.0
         self.busy = False
+        self.dropped = False  # In its last request, its own socket had no room for some packet.
         self._owed: dict[str, int] = {}
         self._extras = ""
         self._start_s, self._chatter = _START_S, _CHATTER_LINES
@@ -102,8 +103,11 @@ class AgentClient:
                 case Timestamps(id=probe) if self._owed.get(probe):
                     self._owed[probe] -= 1
                     yield message
-                case wire.Done():
+                case wire.Done() if unreported := sum(self._owed.values()):
+                    raise RunError(f"{name} left {unreported:,} of its packets unreported")
+                case wire.Done(dropped):
                     self.busy = False
+                    self.dropped = bool(dropped)
                 case wire.Error(complaint):
                     raise RunError(f"{name} failed: {complaint}")
                 case _:
@@ -111,9 +115,11 @@ class AgentClient:
             self.deadline = time.monotonic() + self._silence_s
 
     def _is_too_old(self, message: wire.Message) -> bool:
-        """It passed over what it did not know, or took IPv4 addresses for bad IPv6 ones."""
-        confused = not isinstance(message, wire.Error) or "not an IPv6" in str(message.message)
-        return bool(self._extras) and confused
+        """It refused or passed over what it did not know, or took it for bad IPv6 addresses."""
+        if not isinstance(message, wire.Error):
+            return bool(self._extras)
+        signs = "not an IPv6", "does not know the carrier"
+        return bool(self._extras) and any(sign in str(message.message) for sign in signs)
 
     def close(self) -> None:
         self.child.close()

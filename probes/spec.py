@@ -17,7 +17,8 @@ class ProbeSpec:
 
     After each packet, wait `gap_s` before sending any other. Give one up after `timeout_s`.
     With `via`, hand the packet to that neighbour, wherever the first segment would be routed.
-    The `carrier` is "gre", or else SRv6. With a `dscp`, the packet is of that traffic class.
+    The `carrier` is "gre" or "mpls", or else SRv6. For MPLS, all segments but the last are labels.
+    With a `dscp`, the packet is of that traffic class. GRE may use a second `source` of ours.
     """
 
     id: str
@@ -28,11 +29,14 @@ class ProbeSpec:
     via: str | None = None
     carrier: str | None = None
     dscp: int | None = None
+    source: str | None = None
 
     @property
     def extras(self) -> str:
         """What it asks for that the first agents did not know, and must not pass over."""
-        return "GRE" if self.carrier else "a DSCP" if self.dscp else ""
+        if self.carrier:
+            return {"mpls": "SR-MPLS"}.get(self.carrier, self.carrier.upper())
+        return "a DSCP" if self.dscp else ""
 
 
 @dataclass(frozen=True)
@@ -78,6 +82,7 @@ class Access:
     def spec(
         self, name: str, arcs: Sequence[int], packets: int, gap_s: float, timeout_s: float
     ) -> ProbeSpec:
-        segments, via = self.carrier.route(arcs)
+        segments, via, source = self.carrier.route(arcs)
         carrier = None if self.carrier.name == "srv6" else self.carrier.name
-        return ProbeSpec(name, segments, packets, gap_s, timeout_s, via, carrier, self.dscp or None)
+        dscp = self.dscp or None
+        return ProbeSpec(name, segments, packets, gap_s, timeout_s, via, carrier, dscp, source)

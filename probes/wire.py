@@ -14,6 +14,8 @@ from frantic.errors import RunError
 from frantic.probes.spec import ProbeSpec, Timestamps
 
 WIRE_FORMAT = 1
+# Timestamps, and the differences between them, are kept in 64 bits.
+_LATEST_NS = 2**62
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,9 @@ class Go:
 
 @dataclass(frozen=True)
 class Done:
-    """Every packet is accounted for."""
+    """Every packet is accounted for. The agent's own socket may have `dropped` some."""
+
+    dropped: int | None = None
 
 
 @dataclass(frozen=True)
@@ -46,7 +50,7 @@ _ENCODER = json.JSONEncoder(separators=(",", ":"))
 
 def encode(message: Message) -> bytes:
     fields = {"format": WIRE_FORMAT, "type": _NAMES[type(message)], **vars(message)}
-    for later in ("via", "carrier", "dscp", "routers", "honoured", "stranded"):
+    for later in ("via", "carrier", "dscp", "source", "routers", "honoured", "stranded", "dropped"):
         if fields.get(later, "") is None:
             del fields[later]  # Programs that know only the first fields may refuse any other.
     return _ENCODER.encode(fields).encode() + b"\n"
@@ -68,6 +72,8 @@ def parse(line: bytes) -> Message:
                 n if n is None else int(n) for n in (message.received_ns, message.routers)
             )
             name, sent_ns = str(message.id), int(message.sent_ns)
+            if max(abs(sent_ns), abs(back or 0)) > _LATEST_NS:
+                raise OverflowError
             return replace(message, id=name, sent_ns=sent_ns, received_ns=back, routers=routers)
         return message
     except (ValueError, KeyError, TypeError, AttributeError, OverflowError):

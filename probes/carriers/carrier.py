@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 from frantic.probes.carriers.sizes import Sizes
 
 
 class Route(NamedTuple):
-    """The addresses in the order visited; and the first neighbour, if routing must not choose."""
+    """The segments in order; and the first neighbour, if routing must not choose.
+
+    A packet may come from a second `source`, besides the address that it comes home to.
+    """
 
     segments: tuple[str, ...]
     via: str | None = None
+    source: str | None = None
 
 
 class Carrier(Protocol):
@@ -28,3 +32,7 @@ class Carrier(Protocol):
     def max_hops(self) -> int: ...
 
     def route(self, arcs: Sequence[int]) -> Route: ...
+
+    def with_sids(self, sids: Mapping[int, str]) -> Carrier:
+        """The same, after the routers have given these arcs other SIDs."""
+        ...

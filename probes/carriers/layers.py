@@ -30,10 +30,11 @@ with _no_home():
 
     # Our headers have all their addresses, so it need not read the host's many routes.
     conf.route_autoload = conf.route6_autoload = False
+    from scapy.contrib.mpls import MPLS
     from scapy.layers.inet import IP, UDP
     from scapy.layers.inet6 import IPv6, IPv6ExtHdrSegmentRouting
     from scapy.layers.l2 import GRE
     from scapy.packet import Raw
     from scapy.utils import checksum
 
-__all__ = ["GRE", "IP", "UDP", "IPv6", "IPv6ExtHdrSegmentRouting", "Raw", "checksum"]
+__all__ = ["GRE", "IP", "MPLS", "UDP", "IPv6", "IPv6ExtHdrSegmentRouting", "Raw", "checksum"]

@@ -56,6 +56,9 @@ class Srv6:
         segments = min(fitting, self.max_segments_left + 1, SEGMENTS_PER_HEADER) - self.mixed
         return min(1 + (segments - 1) * self.sizes.segment_hops, HOP_LIMIT)
 
+    def with_sids(self, sids: Mapping[int, str]) -> Srv6:
+        return replace(self, sids={**self.sids, **sids})
+
     def route(self, arcs: Sequence[int]) -> Route:
         """A node does not act on its own SID in a packet that it sends.
 

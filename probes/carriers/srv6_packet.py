@@ -12,6 +12,7 @@ from frantic.probes.carriers.layers import UDP, IPv6, IPv6ExtHdrSegmentRouting, 
 from frantic.probes.carriers.srv6 import HOP_LIMIT, MAX_HOPS, SEGMENTS_PER_HEADER, SRV6
 
 FAMILY = socket.AF_INET6
+ETHERTYPE = None
 _IPV6_BYTES, _PAYLOAD_LENGTH, _ADDRESSES = 40, slice(4, 6), slice(8, 40)
 _TAG = struct.Struct("!QQ")
 _ONES, _FLOW_LABELS = (1 << 64) - 1, (1 << 20) - 1

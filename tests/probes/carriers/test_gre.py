@@ -1,5 +1,7 @@
+import itertools
 import json
 import re
+import socket
 import struct
 import subprocess
 from contextlib import closing
@@ -7,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from frantic.controller.operations.inventory import read_inventory, write_inventory
 from frantic.errors import RunError
 from frantic.experiments import run
 from frantic.experiments.scenarios.scenario import Scenario
@@ -89,4 +92,20 @@ def test_no_method_names_a_carrier():
         root / "baseline/model.py",
         root / "baseline/learning.py",
     ]:
-        assert not re.search(r"(?i)\b(gre|srv6)\b", path.read_text()), path
+        assert not re.search(r"(?i)\b(gre|srv6|mpls)\b", path.read_text()), path
+
+
+@pytest.mark.parametrize("second", [None, "192.0.2.9"])
+def test_no_payload_is_addressed_to_whoever_wrapped_it(second):
+    """The monitor a has two links. The walk passes through it on its way."""
+    links = [
+        {"ends": ["a", end], "addresses": [f"10.0.{i}.1", f"10.0.{i}.2"]}
+        for i, end in enumerate("bc")
+    ]
+    monitor = {"node": "a", "agent": ["true"]} | ({"second_address": second} if second else {})
+    write_inventory({"monitor": [monitor], "link": links}, "inventory.toml")
+    spec = read_inventory("inventory.toml").access.spec("p", [0, 1, 2, 3, 0, 1], 1, 0, 1)
+    packet = gre_packet.build(spec.segments, 9, 0, spec.source)
+    headers = [(packet[at + 12 : at + 16], packet[at + 16 : at + 20]) for at in range(0, 144, 24)]
+    assert all(outer[0] != inner[1] for outer, inner in itertools.pairwise(headers))
+    assert {socket.inet_ntoa(source) for source, _ in headers} == {"10.0.0.1", second or "10.0.1.1"}

@@ -26,7 +26,7 @@ def sids_met(segments):
 
 @given(st.lists(st.sampled_from(list(SIDS)), min_size=2, max_size=80))
 def test_routers_that_shift_compressed_sids_follow_the_walk(arcs):
-    segments, _ = COMPRESSED.route(arcs)
+    segments = COMPRESSED.route(arcs).segments
     assert list(sids_met(segments)) == [*(SIDS[arc] for arc in arcs[1:]), HOME]
     assert len(segments) == -(-(len(arcs) - 1) // 6) + 1
     assert COMPRESSED.sizes.packet_bytes(len(arcs)) == len(packet.build(segments, 9))
