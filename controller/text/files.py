@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import bz2
 import codecs
+import errno
 import gzip
 import json
 import os
@@ -21,6 +22,12 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 MAX_FILE_BYTES = 256 << 20
 MAX_NESTING = 64
+
+_DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
+_NOT_ALLOWED = (
+    "Choose a folder that you may write in, with --out or --state; or if sudo made this one, take "
+    "it back with chown"
+)
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -153,7 +160,7 @@ def write_bytes(path: PathLike, pieces: bytes | Iterable[bytes]) -> None:
             hand_over(draft)
             draft.replace(target)
     except OSError as error:
-        raise RunError(f"cannot write {target}: {error.strerror}") from None
+        raise RunError(f"cannot write {target.absolute()}: {explained(error)}") from None
     finally:
         if draft != target:
             with suppress(OSError):
@@ -161,12 +168,29 @@ def write_bytes(path: PathLike, pieces: bytes | Iterable[bytes]) -> None:
 
 
 def make_folder(folder: Path) -> None:
-    for missing in reversed([part for part in (folder, *folder.parents) if not part.exists()]):
-        try:
+    try:
+        for missing in reversed([part for part in (folder, *folder.parents) if not part.exists()]):
             missing.mkdir(exist_ok=True)
-        except OSError as error:
-            raise InputError(f"cannot make the folder {missing}: {error.strerror}") from None
-        hand_over(missing)
+            hand_over(missing)
+    except OSError as error:
+        words = f"cannot make the folder {folder.absolute()}: {explained(error)}"
+        raise (RunError if error.errno in _DISK_FULL else InputError)(words) from None
+
+
+def check_writable(folder: Path) -> None:
+    """So that the user need not wait for an answer to learn that it cannot be saved."""
+    if not os.access(folder, os.R_OK | os.W_OK | os.X_OK):
+        raise RunError(f"cannot write in {folder.absolute()}. {_NOT_ALLOWED}")
+
+
+def explained(error: OSError) -> str:
+    """The system's words for an error, and a way out where there is one."""
+    words = str(error.strerror or error)
+    if error.errno in (errno.EACCES, errno.EPERM, errno.EROFS):
+        return f"{words}. {_NOT_ALLOWED}"
+    return (
+        f"{words}. Free some space, or choose another disk" if error.errno in _DISK_FULL else words
+    )
 
 
 def hand_over(path: Path) -> None:

@@ -109,11 +109,25 @@ def read_numbers(
     # Read 1,234 as a thousand only where the column shows that it groups digits.
     if (marks or not beside) and not any(point in text and grouping in text for text in texts):
         for line, text in (cells[place] for place in unsure if grouping in texts[place]):
-            raise InputError(
-                f"line {line}: {text!r} may have a decimal mark or a thousands separator; "
-                "write numbers with a decimal point and no separators"
-            )
+            raise _either(line, text)
     return [float(text.replace(grouping, "").replace(point, ".")) for text in texts]
+
+
+def check_unambiguous(cells: Sequence[tuple[int, str]], delimiter: str) -> None:
+    """For a column in which thousands are as likely as fractions, and nothing shows which it has.
+
+    Only beside semicolons could a point be a thousands separator.
+    """
+    for line, text in cells:
+        if _EITHER.fullmatch(text) and ("," in text or delimiter == ";"):
+            raise _either(line, text)
+
+
+def _either(line: int, text: str) -> InputError:
+    return InputError(
+        f"line {line}: {text!r} may have a decimal mark or a thousands separator; "
+        "write numbers with a decimal point and no separators"
+    )
 
 
 def csv_lines(columns: Mapping[str, NDArray[Any]], missing: str = "") -> Iterator[str]:

@@ -5,10 +5,10 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Mapping
 from functools import lru_cache
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
-from frantic.controller.text.tables import NO_VALUE
-from frantic.controller.text.units import duration_ms, number, rate_mbit
+from frantic.controller.text.tables import NO_VALUE, column_name
+from frantic.controller.text.units import distance_km, duration_ms, number, rate_mbit
 from frantic.controller.topology.model import ArcProperties
 from frantic.errors import InputError
 
@@ -18,19 +18,33 @@ _LENGTH_KEYS = ("length_km", "distance_km", "dist", "km", "distance", "length")
 _DELAY_KEYS = ("latency_ms", "delay_ms", "latency", "delay")
 _LIKE_DELAY = re.compile(r"delay|latenc|(^|[^a-z])rtt([^a-z]|$)")
 _PLAIN_DELAY = re.compile(
-    r"(?:link|edge|prop|propagation|one_?way|mean|avg|average)?_?(delay|latency|rtt)(?:_?in)?_?(ns|us|ms|s|sec)?"
+    r"(?:link|edge|prop|propagation|one_?way|mean|avg|average)?_?(delay|latency|rtt)(?:_?in)?_?(\w*)"
 )
 
 
-def length_km(attributes: Mapping[str, Any]) -> float | None:
-    km = next((number(attributes[key]) for key in _LENGTH_KEYS if key in attributes), None)
-    return km if km is not None and km >= 0 else None
+class DelayKey(NamedTuple):
+    is_round_trip: bool
+    unit: str  # As the name states it.
+
+
+def length_km(attributes: Mapping[str, Any], note: Note) -> float | None:
+    key = next((key for key in _LENGTH_KEYS if key in attributes), None)
+    if key is None or attributes[key] is None or _is_blank(attributes[key]):
+        return None
+    km = distance_km(attributes[key])
+    if km is None or km < 0:
+        note(f"some values of {key!r} cannot be read, and are passed over")
+        return None
+    return km
 
 
 @lru_cache(maxsize=256)
-def delay_key(key: str) -> re.Match[str] | None:
-    """Whether this name plainly means a delay. The groups are its word, and its unit if any."""
-    return _PLAIN_DELAY.fullmatch("_".join(re.findall(r"[^\W_]+", key.replace("µ", "u"))))
+def delay_key(key: str) -> DelayKey | None:
+    """What this name says, if it plainly means a delay."""
+    match = _PLAIN_DELAY.fullmatch(column_name(key))
+    if match is None or duration_ms(f"1 {match[2]}") is None:
+        return None
+    return DelayKey(match[1] == "rtt", match[2])
 
 
 def properties(attributes: Mapping[str, Any], note: Note) -> ArcProperties:
@@ -67,16 +81,17 @@ def _delay_ms(given: Mapping[str, Any], note: Note) -> float | None:
     for key in alike:
         if key not in plain[:1]:
             note(f"{key!r} looks like a delay, but is not used; name it latency_ms if it is one")
-    if not plain or not (match := delay_key(key := plain[0])):
+    if not plain or not (named := delay_key(key := plain[0])):
         return None
     value = given[key]
-    delay_ms = duration_ms(value if number(value) is None else f"{value}{match[2] or 'ms'}")
+    unit = named.unit or "ms"
+    delay_ms = duration_ms(value if number(value) is None else f"{value}{unit}")
     if delay_ms is None or delay_ms < 0:
-        raise InputError(f"its {key} {str(value)[:40]!r} is not a time, such as 40ms")
+        raise InputError(f"its {key} {str(value)[:40]!r} is not plainly a time, such as 40ms")
     if key not in _DELAY_KEYS:
-        unit = f", in {match[2] or 'ms'}" if number(value) is not None else ""
-        note(f"{'half of ' * (match[1] == 'rtt')}{key!r} is taken as the latency{unit}")
-    return delay_ms / 2 if match[1] == "rtt" else delay_ms
+        in_unit = f", in {unit}" if number(value) is not None else ""
+        note(f"{'half of ' * named.is_round_trip}{key!r} is taken as the latency{in_unit}")
+    return delay_ms / 2 if named.is_round_trip else delay_ms
 
 
 def from_mininet(options: Mapping[str, Any], note: Note) -> dict[str, Any]:

@@ -39,6 +39,7 @@ class TopologyBuilder:
         self._links: list[tuple[str, str]] = []
         self._lengths_km: dict[int, float] = {}
         self._latencies_ms: dict[int, float] = {}
+        self._ports: dict[int, tuple[str, str]] = {}
         self._arcs: dict[int, ArcProperties] = {}
         self._unpaired: dict[tuple[str, str], list[int]] = {}
         self._demands: dict[tuple[str, str], float] = {}
@@ -72,6 +73,7 @@ class TopologyBuilder:
         second: str,
         attributes: Mapping[str, Any] | None = None,
         backward: Mapping[str, Any] | None = None,
+        ports: tuple[str, str] = ("", ""),
     ) -> None:
         """The `attributes` hold both ways, unless those of the way `backward` are given."""
         self.nodes[first] = self.nodes[second] = None
@@ -94,8 +96,10 @@ class TopologyBuilder:
             there = self._properties(first, second, attributes or {})
             back = there if backward is None else self._properties(second, first, backward)
             self._describe(len(self._links), there, back)
-            if (km := length_km(_lowered(attributes or {}))) is not None:
+            if (km := length_km(_lowered(attributes or {}), self.note)) is not None:
                 self._lengths_km[len(self._links)] = km
+        if any(ports):
+            self._ports[len(self._links)] = ports
         self._links.append((first, second))
         if len(self._links) > MAX_LINKS or len(self.nodes) > MAX_NODES:
             self._refuse()
@@ -142,6 +146,11 @@ class TopologyBuilder:
         if there != back or any(there[1:]):
             self._arcs[2 * link], self._arcs[2 * link + 1] = there, back
 
+    @property
+    def size(self) -> tuple[int, int]:
+        """Its nodes and links so far."""
+        return len(self.nodes), len(self._links)
+
     def note(self, remark: str) -> None:
         """Tell the user of a choice that was made for them."""
         self._notes[remark] = None
@@ -178,6 +187,7 @@ class TopologyBuilder:
             latencies_ms=self._latencies_ms,
             arc_properties=self._arcs,
             demands=self._demands,
+            ports=self._ports,
             notes=(*(f"{what}: {count}" for what, count in counts.items() if count), *self._notes),
         )
         return checked(topology)

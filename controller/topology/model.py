@@ -6,7 +6,7 @@ import difflib
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
 
@@ -38,13 +38,17 @@ class ArcProperties(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Topology:
-    """An undirected multigraph. A node's id is a string, and a link's id is its index.
+    """An undirected multigraph. A node goes by a string, and a link by its index.
 
     Link ``i`` has two *arcs*: ``2i`` runs from its first end to its second, and ``2i + 1`` back.
     `positions` are (longitude, latitude) where `geographic` is set, and drawing hints otherwise.
     `notes` say what was dropped or merged when the topology was read. `arc_properties` has
     the arcs of which more is known than a latency that is the same both ways. `demands` has how
-    much traffic one node sends to another, in any one unit.
+    much traffic one node sends to another, in any one unit. `ports` has the names of a link's
+    two ports, where its source gives them.
+
+    Where an inventory gives links other ids than their indices, `link_ids` has them. They are what
+    people and their tools are told. In Python a link always goes by its index.
     """
 
     nodes: tuple[str, ...]
@@ -58,15 +62,25 @@ class Topology:
     notes: tuple[str, ...] = ()
     arc_properties: Mapping[int, ArcProperties] = field(default_factory=dict)
     demands: Mapping[tuple[str, str], float] = field(default_factory=dict)
+    link_ids: tuple[int, ...] = ()
+    ports: Mapping[int, tuple[str, str]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if len(self.index) != len(self.nodes):
             raise InputError("two nodes have the same id")
+        if self.link_ids and not len(set(self.link_ids)) == len(self.link_ids) == len(self.links):
+            raise InputError("the links do not each have an id of their own")
         for number, (first, second) in enumerate(self.links):
             if first not in self.index or second not in self.index:
                 raise InputError(f"link {number} ({first!r}, {second!r}) ends at an unknown node")
             if first == second:
                 raise InputError(f"link {number} joins {first!r} to itself")
+
+    @classmethod
+    def of_links(cls, links: Iterable[tuple[str, str]], name: str = "network") -> Topology:
+        """With just the nodes that these links have."""
+        links = tuple(links)
+        return cls(tuple(dict.fromkeys(node for link in links for node in link)), links, name)
 
     def __repr__(self) -> str:
         return f"<Topology {self.name!r}: {len(self.nodes)} nodes, {len(self.links)} links>"
@@ -107,22 +121,45 @@ class Topology:
     def label(self, node: str) -> str:
         return self.labels.get(node, node)
 
+    def end_names(self, link: int) -> tuple[str, str]:
+        first, second = self.links[link]
+        return self.describe(first), self.describe(second)
+
+    def link_id(self, link: int) -> int:
+        return self.link_ids[link] if self.link_ids else link
+
+    def with_link_ids(self, ids: Sequence[int]) -> Topology:
+        are_indices = list(ids) == list(range(len(self.links)))
+        return replace(self, link_ids=() if are_indices else tuple(ids))
+
+    def name_link(self, link: int) -> str:
+        """What follows the word "link" in a sentence."""
+        return f"{self.link_id(link)} ({self.describe(link)})"
+
     def describe(self, item: int | str) -> str:
         """A link (by index) or a node (by id), in the nodes' own names, and ids if needed."""
         if not isinstance(item, str):
-            return " – ".join(map(self.describe, self.links[item]))
+            ports = self.ports[item] if item in self._told_by_ports else ("", "")
+            ends = zip(self.end_names(item), ports, strict=True)
+            return " – ".join(f"{name} [{port}]" if port else name for name, port in ends)
         label = self.label(item)
         return f"{label} #{item}" if self._label_counts[label] > 1 else label
 
     def list_links(self, links: Sequence[int], most: int = 5) -> str:
         """The start of a sentence about some links, which names the first few."""
-        names = ", ".join(f"{link} ({self.describe(link)})" for link in links[:most])
+        names = ", ".join(map(self.name_link, links[:most]))
         more = f" and {len(links) - most:,} more" if len(links) > most else ""
         return f"Link{'s' * (len(links) > 1)} {names}{more}"
 
     def sort_key(self, item: int | str) -> tuple[bool, int]:
         """Nodes before links, each in the order of the file."""
         return (False, self.index[item]) if isinstance(item, str) else (True, item)
+
+    @cached_property
+    def _told_by_ports(self) -> set[int]:
+        """The links that only their ports tell from another."""
+        counts = Counter(frozenset(self.links[link]) for link in self.ports)
+        return {link for link in self.ports if counts[frozenset(self.links[link])] > 1}
 
     @cached_property
     def _label_counts(self) -> Counter[str]:

@@ -1,12 +1,14 @@
-"""containerlab topology files. Only names and links are read; images and commands stay text."""
+"""containerlab topology files. Names, links and delays are read; images and commands stay text."""
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import yaml
 
 from frantic.controller.text.files import MAX_NESTING
+from frantic.controller.text.units import number
 from frantic.controller.topology.builder import TopologyBuilder
 from frantic.controller.topology.readers.type_checks import mapping, name, sequence
 from frantic.errors import InputError
@@ -35,9 +37,14 @@ def read(text: str) -> TopologyBuilder:
             if len(ends) != 2:
                 raise InputError(f"a link has {len(ends)} endpoints, and not 2")
         if ends and all(end in builder.nodes or end not in _OUTSIDE for end in ends):
-            builder.add_link(ends[0], ends[1])
+            first, second = link["endpoints"]
+            shared = _stated(link)
+            there, back = ({**shared, **_stated(end)} for end in (first, second))
+            builder.add_link(ends[0], ends[1], there, back, (_port(first), _port(second)))
         else:
             builder.note("links that leave the lab are dropped")
+    if re.search(r"\bnetem\b", text):
+        builder.note("delays that commands set with netem are not read; put them in a link's vars")
     builder.require_declared()
     return builder
 
@@ -65,6 +72,25 @@ def _node(endpoint: object) -> str:
     if isinstance(endpoint, dict):
         return name(endpoint.get("node"), "an endpoint's node")
     return name(endpoint, "an endpoint").partition(":")[0].strip()
+
+
+def _port(endpoint: object) -> str:
+    if isinstance(endpoint, dict):
+        return str(endpoint.get("interface", ""))
+    return str(endpoint).partition(":")[2].strip()
+
+
+def _stated(holder: object, depth: int = 2) -> dict[str, Any]:
+    """The values in a link or an endpoint, and in its vars and labels, which may hold more."""
+    found: dict[str, Any] = {}
+    for key, value in holder.items() if isinstance(holder, dict) else ():
+        if isinstance(value, dict) and depth:
+            found |= _stated(value, depth - 1)
+        elif isinstance(value, str):
+            found["bw" if key == "rate" and number(value) is None else str(key)] = value
+        elif re.search("delay|latenc", str(key)):  # It gets a note, and is not taken for one value.
+            found[f"{key} (several)"] = "?"
+    return found
 
 
 def _parse(text: str) -> Any:

@@ -1,4 +1,4 @@
-"""Lines such as ``switches 3`` above or among an edge list's rows, which would pass for links."""
+"""Lines such as ``5`` or ``switches 3``, above or among an edge list's rows."""
 
 from __future__ import annotations
 
@@ -10,10 +10,14 @@ from frantic.controller.text.units import number
 from frantic.errors import InputError
 
 _MOST = 4
+_MOST_DIGITS = 10
 
 
 def without_counts(rows: list[Row]) -> tuple[list[Row], list[Row]]:
     """The other rows, and the count lines. Each must count something, alone or with others."""
+    if lone := list(itertools.takewhile(_is_a_lone_number, rows[:-1][:2])):
+        _check_lone(lone, rows[len(lone) :])
+        return rows[len(lone) :], lone
     odd = _odd_rows(rows)
     lines = {row.line for row in odd}
     rest = [row for row in rows if row.line not in lines] if odd else rows
@@ -29,9 +33,32 @@ def without_counts(rows: list[Row]) -> tuple[list[Row], list[Row]]:
         if line in lines:
             raise InputError(
                 f"line {line}, {' '.join(cells)[:40]!r}, is unlike the links, and does not count "
-                "them or their nodes. Remove it; or if it is a link, use --format edge-list."
+                "them or their nodes. Remove it; or if it is a link, add the header source,target."
             )
     return rest, odd
+
+
+def _is_a_lone_number(row: Row) -> bool:
+    return len(row.cells) == 1 and row.cells[0].isdecimal() and len(row.cells[0]) < _MOST_DIGITS
+
+
+def _check_lone(lone: list[Row], rest: list[Row]) -> None:
+    """One counts the nodes or the links. Two count both, though a node may have no link."""
+    counts = [int(row.cells[0]) for row in lone]
+    for body in (rest, rest[1:]):  # There may be a header.
+        nodes = len({name for row in body for name in row.cells[:2]})
+        arcs = {tuple(row.cells[:2]) for row in body}
+        is_both_ways = all(arc[::-1] in arcs for arc in arcs)
+        links = {len(body), len(body) // 2} if is_both_ways else {len(body)}
+        if len(counts) == 1 and counts[0] in (nodes, *links):
+            return
+        if len(counts) == 2 and any(a >= nodes and b in links for a, b in (counts, counts[::-1])):
+            return
+    raise InputError(
+        f"it starts with the count{'s' * (len(counts) > 1)} {' and '.join(map(str, counts))}, "
+        f"which the {len(rest):,} rows below do not bear out as links. It may be cut short, or "
+        "have rows of another kind."
+    )
 
 
 def _odd_rows(rows: list[Row]) -> list[Row]:

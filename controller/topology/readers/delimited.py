@@ -24,12 +24,14 @@ class Table(NamedTuple):
     """`written` has the attributes that networkx writes after an edge, by line.
 
     It is `padded` if every line has as many delimiters, so that a short row ends in empty cells.
+    `comments` are by line too.
     """
 
     rows: list[Row]
     delimiter: str
     written: dict[int, dict[str, Any]]
     padded: bool
+    comments: dict[int, str]
 
 
 def is_nested_list(text: str) -> bool:
@@ -39,6 +41,7 @@ def is_nested_list(text: str) -> bool:
 def read_table(text: str) -> Table:
     if is_nested_list(text):  # As Python, numpy and JSON print a matrix.
         text = re.sub(r"[\[,]", " ", re.sub(r"\s+", " ", text).replace("]", "\n"))
+    comments = {n: line for n, line in enumerate(text.split("\n"), 1) if _COMMENT.match(line)}
     text = _COMMENT.sub("", text)
     # Only in a plain list may a line end in a comment, or in the attributes that networkx writes.
     lines = [
@@ -50,7 +53,7 @@ def read_table(text: str) -> Table:
         # A title may be narrower than the rows below it.
         counts = [line.count(delimiter) for line in _sample(text, " ")]
         padded = len(set(itertools.dropwhile(lambda count: not count, counts))) == 1
-        return Table(list(split_rows(text, delimiter)), delimiter, {}, padded)
+        return Table(list(split_rows(text, delimiter)), delimiter, {}, padded, comments)
     written = {}
     for number, (_, brace, rest) in enumerate(lines, 1):
         with suppress(ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
@@ -58,7 +61,7 @@ def read_table(text: str) -> Table:
                 attributes := ast.literal_eval(brace.strip() + rest.strip()), dict
             ):
                 written[number] = attributes
-    return Table(list(split_rows(plain, delimiter)), delimiter, written, padded=False)
+    return Table(list(split_rows(plain, delimiter)), delimiter, written, False, comments)
 
 
 def _delimiter(text: str, plain: str) -> str:

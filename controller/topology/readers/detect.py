@@ -2,37 +2,36 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 from frantic.controller.text.files import parse_json
 from frantic.controller.topology.builder import TopologyBuilder
 from frantic.controller.topology.readers import (
+    any_table,
     brite,
     caida,
     containerlab,
     dot,
-    edge_list,
     gexf,
     gml,
     gns3,
     graphml,
     inventory,
     kathara,
-    matrix,
     miniedit,
-    neighbours,
     node_link,
     p4,
     pajek,
     repetita,
     rocketfuel,
+    show_neighbours,
     sndlib,
     type_checks,
 )
-from frantic.controller.topology.readers.delimited import is_nested_list, read_table
+from frantic.controller.topology.readers.delimited import is_nested_list
 from frantic.controller.topology.readers.foreign import refuse_foreign, refuse_script
 from frantic.errors import InputError
 
@@ -41,7 +40,7 @@ _HEAD_CHARACTERS, _FOREIGN_CHARACTERS = 100_000, 20_000
 
 def _json(text: str) -> TopologyBuilder:
     if is_nested_list(text):
-        return _table(text)
+        return any_table.read(text)
     data = type_checks.mapping(parse_json(text), "a JSON topology")
     inner = data.get("topology")
     if (
@@ -58,44 +57,6 @@ def _json(text: str) -> TopologyBuilder:
     return (
         p4.read(data) if listed or isinstance(data.get("switches"), dict) else miniedit.read(data)
     )
-
-
-def _table(text: str) -> TopologyBuilder:
-    """An edge list, a matrix or a neighbour list, if the text can be only one of them."""
-    table = read_table(text)
-    rows = [row.cells for row in table.rows]
-    if edge_list.has_header(table.rows):
-        return edge_list.build(table)
-    found = matrix.find_matrix(rows)
-    if found and (found.hollow or (found.symmetric and len(found.entries) > 3)):
-        values = found.values
-        plain = all(map(math.isfinite, values)) and values.total() == len(rows) ** 2
-        narrow = plain and len(rows[-1]) < 4 and len(rows) == len(found.entries)
-        if (
-            narrow
-            and not any(cells[0] == cells[1] for cells in rows)
-            and rows != [["0", "1"], ["1", "0"]]
-        ):
-            raise InputError(
-                f"it may be a matrix or {len(rows)} links; use --format matrix, or edge-list"
-            )
-        return matrix.build(found)
-    if neighbours.is_neighbour_list(table):
-        return neighbours.build(table)
-    if found and len(found.entries) > 2 and found.values.keys() <= {0, 1}:
-        raise InputError("it seems to be a matrix with self loops; if so, use --format matrix")
-    if matrix.seems_damaged(rows):
-        raise InputError(
-            "it seems to be a matrix, but its rows and columns have different names, or a cell is "
-            "not a number; a neighbour list needs --format neighbours"
-        )
-    return edge_list.build(table)
-
-
-def _matrix(text: str) -> TopologyBuilder:
-    if found := matrix.find_matrix([row.cells for row in read_table(text).rows]):
-        return matrix.build(found)
-    raise InputError("it is not a square matrix of numbers, with or without labels")
 
 
 class _Format(NamedTuple):
@@ -125,9 +86,10 @@ FORMATS = {
     "kathara": _Format(kathara.read, r"^[ \t]*[\w.-]+ *\[ *\d+ *\] *= *[\"']?\w"),
     "rocketfuel-map": _Format(rocketfuel.read_map, r"\A\d+[ \t]+@\S*[ \t].*->", (".cch",)),
     "caida": _Format(caida.read, r"\A\d+\|\d+\|(-1|0|1|2)(\|[a-z]+)?[ \t]*$"),
-    "edge-list": _Format(lambda text: edge_list.build(read_table(text), forced=True)),
-    "matrix": _Format(_matrix),
-    "neighbours": _Format(lambda text: neighbours.build(read_table(text))),
+    "lldp": _Format(show_neighbours.read, show_neighbours.MARK),
+    "edge-list": _Format(any_table.read_edge_list),
+    "matrix": _Format(any_table.read_matrix),
+    "neighbours": _Format(any_table.read_neighbours),
 }
 _ROCKETFUEL = re.compile(r"^[ \t]*\S+,\+\S+[ \t]+\S+[ \t]+[\d.,]+[ \t]*$", re.MULTILINE)
 _PREAMBLE = re.compile(r"(?:\s+|(?:#|//)[^\n]*|/\*.*?\*/)*+", re.DOTALL)
@@ -135,21 +97,46 @@ _PREAMBLE = re.compile(r"(?:\s+|(?:#|//)[^\n]*|/\*.*?\*/)*+", re.DOTALL)
 
 def read_any(text: str, filename: str, format: str | None = None) -> TopologyBuilder:
     if format is not None:
-        if format not in FORMATS:
-            raise InputError(f"{format!r} is not one of the formats: {', '.join(FORMATS)}")
-        return FORMATS[format].read(text)
-    start = preamble.end() if (preamble := _PREAMBLE.match(text)) else 0
-    head, filename = text[start : start + _HEAD_CHARACTERS], filename.lower()
+        return _read_as(format, text)
+    filename = filename.lower()
     if filename.endswith((".csv", ".tsv")):  # A first name may look like markup.
-        return _table(text)
+        return any_table.read(text)
     refuse_script(text[:_FOREIGN_CHARACTERS], filename)
-    for known in FORMATS.values():
-        if known.mark and re.search(known.mark, head, re.MULTILINE | re.IGNORECASE):
-            return known.read(text)
+    if marked := _marked_format(text):
+        return FORMATS[marked].read(text)
     refuse_foreign(text[:_FOREIGN_CHARACTERS])
     for known in FORMATS.values():
         if filename.endswith(known.endings):
             return known.read(text)
-    if filename.endswith(".intra") or _ROCKETFUEL.search(head[:4000]):
+    if filename.endswith(".intra") or _ROCKETFUEL.search(_head(text)[:4000]):
         return rocketfuel.read_backbone(text, latencies="latenc" in filename)
-    return _table(text)
+    return any_table.read(text)
+
+
+def _read_as(format: str, text: str) -> TopologyBuilder:
+    """Some readers would make links of any text, so a file that is whole in another is refused."""
+    if format not in FORMATS:
+        raise InputError(f"{format!r} is not one of the formats: {', '.join(FORMATS)}")
+    marked = _marked_format(text)
+    if marked and marked != format and _has_links_as(marked, text):
+        raise InputError(f"it is in the format {marked}, and not {format}; use --format {marked}")
+    return FORMATS[format].read(text)
+
+
+def _has_links_as(format: str, text: str) -> bool:
+    with suppress(InputError):
+        return FORMATS[format].read(text).size[1] > 0
+    return False
+
+
+def _marked_format(text: str) -> str | None:
+    head = _head(text)
+    for name, known in FORMATS.items():
+        if known.mark and re.search(known.mark, head, re.MULTILINE | re.IGNORECASE):
+            return name
+    return None
+
+
+def _head(text: str) -> str:
+    start = preamble.end() if (preamble := _PREAMBLE.match(text)) else 0
+    return text[start : start + _HEAD_CHARACTERS]

@@ -4,20 +4,13 @@ from __future__ import annotations
 
 import re
 
-from frantic.controller.text.tables import (
-    NO_VALUE,
-    Row,
-    column_name,
-    decimal_mark,
-    read_numbers,
-)
-from frantic.controller.text.units import number
-from frantic.controller.topology.attributes import delay_key
+from frantic.controller.text.tables import Row, column_name
+from frantic.controller.text.units import duration_ms, number, rate_mbit, split_unit
 from frantic.controller.topology.builder import TopologyBuilder
-from frantic.controller.topology.readers import neighbours
 from frantic.controller.topology.readers.count_lines import without_counts
 from frantic.controller.topology.readers.delimited import SHEET_ERROR, Table
-from frantic.controller.topology.readers.lookalikes import other_reading
+from frantic.controller.topology.readers.lookalikes import other_reading, plain_misfit
+from frantic.controller.topology.readers.measures import is_measure, read_measures
 from frantic.errors import InputError
 
 _THING = "(node|router|host|switch|site|city|device|end|endpoint|vertex|as|asn|pop|id|name)"
@@ -28,17 +21,18 @@ _SECOND = re.compile(
     rf"({_THING}_?)?(target|dst|dest|destination|to|end|head|right)(_?{_THING})*|{_THING}_?[bz2]"
 )
 _NUMBERED = re.compile(rf"{_THING}_?[abz12]")
-_MEASURE = re.compile(r"(latency|delay|length|distance|dist|km)(?:_(ms|us|s|km))?")
-_PROPERTY = re.compile(
-    r"delay|latenc|rtt|length|dist|^(km|bw|bandwidth|loss|jitter|max_queue_size)$"
-)
 _SAMPLE_LINES = 200
 _HEADER_WITHIN = 10
 _MOST_COLUMNS = 32
+_UNIT_COLUMNS = {"latency": duration_ms, "bw": rate_mbit}
+_IF_IT_IS = "If it is an edge list, add a header that names the columns source and target."
 
 
-_UNIT_COLUMNS = {"latency": r"[\d.,]+ ?[muµn]?s", "bw": r"[\d.,]+ ?[kmg]?(bit|bps|b/s|bit/s)"}
-_IF_IT_IS = "If it is an edge list, add the header source and target, or use --format edge-list."
+def is_header(cells: list[str]) -> bool:
+    """Could it be one? Only the other rows can tell that of router1,router2."""
+    names = list(map(column_name, cells))
+    ends = _end_columns(names)
+    return ends is not None and not all(_NUMBERED.fullmatch(names[end]) for end in ends)
 
 
 def has_header(rows: list[Row]) -> bool:
@@ -61,17 +55,18 @@ def _header_place(rows: list[Row]) -> int | None:
 
 
 def build(table: Table, *, forced: bool = False) -> TopologyBuilder:
-    """Unless `forced`, rows with no header of ends must look like links, and like nothing else."""
+    """Rows with no header of ends must look like links; and unless `forced`, like nothing else."""
     builder = TopologyBuilder(directed=True)
     rows = table.rows
-    if not (forced or has_header(rows)):
+    if not has_header(rows) and (not forced or (rows and len(rows[0].cells) == 1)):
         rows, counts = without_counts(rows)
         for line, cells in counts:
             builder.note(f"line {line}, {' '.join(cells)!r}, is taken as a count")
     header, body = _split_header(rows, builder)
     _check_shape(header, body, table)
-    first, second = _end_columns(header) or _first_columns(body)
-    if any(_MEASURE.fullmatch(header[end]) for end in (first, second) if end < len(header)):
+    named_ends = _end_columns(list(map(column_name, header)))
+    first, second = named_ends or _first_columns(body)
+    if any(is_measure(header[end]) for end in (first, second) if end < len(header)):
         raise InputError("its header must name two columns of nodes, such as source and target")
     for line, cells in body:
         if len(cells) <= max(first, second) or not (
@@ -79,19 +74,18 @@ def build(table: Table, *, forced: bool = False) -> TopologyBuilder:
         ):
             raise InputError(
                 f"line {line} does not name two nodes, and the file is in no other format that "
-                "frantic knows." + _if_neighbours(table)
+                "frantic knows."
             )
-    unvouched = not (forced or _end_columns(header))
-    if unvouched and (doubt := other_reading(table, body, first, has_names=bool(header))):
-        raise InputError(f"it seems to be {doubt}. {_IF_IT_IS}{_if_neighbours(table)}")
-    if unvouched:
+    if not named_ends:
+        doubt_of = plain_misfit if forced else other_reading
+        if doubt := doubt_of(table, body, first, has_names=bool(header)):
+            raise InputError(f"it seems to be {doubt}. {_IF_IT_IS}")
         links = ", ".join(f"{cells[first]} – {cells[second]}" for _, cells in body[:3])
         builder.note(f"taken as an edge list, whose first links are {links[:200]}")
-    attributes = _attributes(header or _names_by_unit(body, builder), body, table.delimiter)
+    names = header or _names_by_unit(body, builder)
+    measures = read_measures(names, body, table.delimiter, builder.note)
     for line, cells in body:
-        builder.add_link(
-            cells[first], cells[second], table.written.get(line) or attributes.get(line)
-        )
+        builder.add_link(cells[first], cells[second], table.written.get(line) or measures.get(line))
     return builder
 
 
@@ -100,18 +94,17 @@ def _is_name(cell: str) -> bool:
     return bool(cell.strip("-–—")) and not SHEET_ERROR.fullmatch(cell)
 
 
-def _if_neighbours(table: Table) -> str:
-    hint = " If each row is a node and its neighbours, use --format neighbours."
-    return hint if neighbours.could_be(table) else ""
-
-
 def _names_by_unit(body: list[Row], builder: TopologyBuilder) -> list[str]:
     """Names for the columns of a list with no header, where their values' units give them."""
     names = ["", ""]
     for column in range(2, min(len(body[0].cells), _MOST_COLUMNS)):
-        cells = [row.cells[column].lower() for row in body if column < len(row.cells)]
+        units = {split_unit(row.cells[column])[1] for row in body if column < len(row.cells)}
+        # A lone letter, as in 5m, could be of minutes, metres or megabits.
+        are_plain = all(unit == "s" or len(unit) > 1 for unit in units)
         fitting = (
-            n for n, unit in _UNIT_COLUMNS.items() if all(re.fullmatch(unit, c) for c in cells)
+            name
+            for name, parse in _UNIT_COLUMNS.items()
+            if are_plain and all(parse(f"1 {unit}") for unit in units)
         )
         name = next((name for name in fitting if name not in names), "")
         if not name and body[0].cells[0]:
@@ -123,13 +116,13 @@ def _names_by_unit(body: list[Row], builder: TopologyBuilder) -> list[str]:
 def _split_header(rows: list[Row], builder: TopologyBuilder) -> tuple[list[str], list[Row]]:
     """The column names, if any, and the rows of links. A title above them is passed over."""
     if (place := _header_place(rows)) is not None:
-        return list(map(column_name, rows[place].cells)), rows[place + 1 :]
+        return rows[place].cells, rows[place + 1 :]
     header: list[str] = []
     for _ in range(3):
         if len(rows) < 2 or not _stands_apart(rows):
             break
         builder.note(f"line {rows[0].line} is taken as a title or header")
-        header, rows = list(map(column_name, rows[0].cells)), rows[1:]
+        header, rows = rows[0].cells, rows[1:]
     if not header and len(rows) > 1 and not _recurs(rows[0].cells[:2], rows, 0):
         builder.note(
             f"line {rows[0].line} is taken as a link; if it is a header, write source and target"
@@ -147,8 +140,6 @@ def _stands_apart(rows: list[Row]) -> bool:
     """Is the first row unlike the rest: words above numbers, counts, or of another width?"""
     top, rest = rows[0].cells, [row.cells for row in rows[1:]]
     counts = {str(len(rest)), str(len({cell for cells in rest for cell in cells[:2]}))}
-    if len(top) == 1 and top[0] in counts:
-        return True
     if len(top) == 2 and set(top) == counts and top[1] == str(len(rest)):
         return not _recurs(top[1:2], rows, 0) or len(top) != len(rest[0])
     below = rest[len(rest) // 2 :][:_SAMPLE_LINES]
@@ -175,7 +166,6 @@ def _check_shape(header: list[str], body: list[Row], table: Table) -> None:
             raise InputError(
                 f"line {line} is not a link as two nodes and some numbers, and the file is in no "
                 "other format that frantic knows. Quote names that hold spaces or commas."
-                + _if_neighbours(table)
             )
 
 
@@ -195,33 +185,3 @@ def _first_columns(body: list[Row]) -> tuple[int, int]:
     """A sheet may start some columns in."""
     indent = min(next(i for i, cell in enumerate(row.cells) if cell) for row in body)
     return indent, indent + 1
-
-
-def _attributes(header: list[str], body: list[Row], delimiter: str) -> dict[int, dict[str, str]]:
-    """Each line's further cells by name. Lengths and delays are read a column at a time."""
-    found: dict[int, dict[str, str]] = {}
-    columns = [column for column, name in enumerate(header) if _PROPERTY.search(name)][
-        :_MOST_COLUMNS
-    ]
-    point = decimal_mark(row[c] for _, row in body[:_SAMPLE_LINES] for c in columns if c < len(row))
-    for column in columns:
-        name = header[column]
-        cells = [(line, row[column]) for line, row in body if column < len(row)]
-        cells = [(line, cell) for line, cell in cells if cell.casefold() not in NO_VALUE]
-        is_time, length = delay_key(name), _MEASURE.fullmatch(name)
-        if is_time or length:
-            split = [(line, cell.rstrip("msuµnkMSUNK ")) for line, cell in cells]
-            units = [
-                cell[len(digits) :].strip().lower()
-                for (_, cell), (_, digits) in zip(cells, split, strict=True)
-            ]
-            for (line, cell), unit in zip(cells, units, strict=True):
-                if length and not is_time and (unit or length[2] or "km") != "km":
-                    raise InputError(f"line {line}: give lengths in km, and not as {cell!r}")
-            values = zip(cells, read_numbers(split, delimiter, point), units, strict=True)
-            cells = [
-                (line, f"{value}{unit if is_time else ''}") for (line, _), value, unit in values
-            ]
-        for line, cell in cells:
-            found.setdefault(line, {})[name if is_time or not length else "km"] = cell
-    return found

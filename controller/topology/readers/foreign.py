@@ -21,7 +21,7 @@ _KNOWN = (
     ),
     (
         r"\A%%MatrixMarket",
-        "in Matrix Market format. Remove its line of sizes, and use --format edge-list.",
+        "in Matrix Market format. Keep only its lines of links, under the header source target.",
     ),
     (r"^p\s+(edge|sp|col|max)\s+\d", f"in DIMACS format. {_LINKS}"),
     (r"\ALEDA\.GRAPH", f"in LEDA format. {_LINKS}"),

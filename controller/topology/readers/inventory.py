@@ -14,5 +14,6 @@ def read(text: str) -> TopologyBuilder:
         ends = sequence(mapping(link, "each link").get("ends"), f"the ends of link entry {entry}")
         if len(ends) != 2:
             raise InputError(f"link entry {entry} has {len(ends)} ends, and not 2")
-        builder.add_link(name(ends[0], "an end"), name(ends[1], "an end"))
+        stated = {"latency": link.get("latency"), "bandwidth": link.get("rate")}
+        builder.add_link(name(ends[0], "an end"), name(ends[1], "an end"), stated)
     return builder

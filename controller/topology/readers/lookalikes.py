@@ -13,27 +13,46 @@ from frantic.controller.arrays import Ints
 from frantic.controller.text.tables import Row
 from frantic.controller.text.units import number
 from frantic.controller.topology.readers.delimited import Table
+from frantic.controller.topology.readers.names import second_separator, shape_of
 from frantic.controller.topology.readers.neighbours import lists_neighbours
 
 _FRACTION = re.compile(r"[-+]?\d*[.,]\d*[1-9]\d*|-\d+")
 # An edge list seldom has more than a weight, a capacity and a delay, unless its header says so.
 _WIDEST = 5
 _KEYWORDS, _SAMPLE = 3, 2000
-_MARKS = re.compile(r"[\s,;|:=()\[\]]+")
+_NO_NETWORK = "a table of something else, since its first two columns hardly form a network"
+
+
+def plain_misfit(table: Table, body: list[Row], first: int, *, has_names: bool) -> str | None:
+    """What these rows are, in words, if an edge list cannot be; or None.
+
+    Their ends are from column `first` on.
+    """
+    rows = [row.cells[first:] for row in body]
+    names = {name for cells in rows for name in cells[:2]}
+    top = table.rows[0].cells
+    has_two_counts = len(top) == 2 and all(map(str.isdecimal, top))
+    if has_two_counts and sum(map(int, top)) == len(table.rows) - 1 > 3:
+        return "nodes and then links, as the Inet generator writes them; keep only the links"
+    widths = set(map(len, rows))
+    if len(widths) > 1 and lists_neighbours(rows):
+        return "a neighbour list"
+    if max(widths) > _WIDEST and not has_names and all(number(x) is not None for x in rows[0]):
+        return "a table of numbers, and not of links"
+    if any(_FRACTION.fullmatch(name) for name in names) or _lists_nodes_first(rows):
+        return "a list of nodes with their coordinates, at least in part"
+    if 2 * sum(cells[0] == cells[1] for cells in rows) >= len(rows):
+        return _NO_NETWORK
+    return _ends_elsewhere(rows, names) or second_separator(names)
 
 
 def other_reading(table: Table, body: list[Row], first: int, *, has_names: bool) -> str | None:
-    """What else these rows may be, in words; or None. Their ends are from column `first` on."""
+    """Likewise, and also what they may be, though they could be an edge list."""
     rows = [row.cells[first:] for row in body]
     pairs = [(cells[0], cells[1]) for cells in rows]
-    names = {name for pair in pairs for name in pair}
-    top, widths = table.rows[0].cells, Counter(map(len, rows))
-    if (
-        len(top) == 2
-        and all(map(str.isdecimal, top))
-        and sum(map(int, top)) == len(table.rows) - 1 > 3
-    ):
-        return "nodes and then links, as the Inet generator writes them; keep only the links"
+    widths = Counter(map(len, rows))
+    if misfit := plain_misfit(table, body, first, has_names=has_names):
+        return misfit
     if len(widths) > 1 and not (has_names or table.padded):
         usual = widths.most_common(1)[0][0]
         line = next(row.line for row, cells in zip(body, rows, strict=True) if len(cells) != usual)
@@ -42,18 +61,14 @@ def other_reading(table: Table, body: list[Row], first: int, *, has_names: bool)
         )
     if max(widths) > 2 and lists_neighbours(rows):
         return "a neighbour list"
-    if max(widths) > _WIDEST and not has_names and all(number(x) is not None for x in rows[0]):
-        return "a table of numbers, though not a square matrix"
-    if any(_FRACTION.fullmatch(name) for name in names) or _lists_nodes_first(rows):
-        return "a list of nodes with their coordinates, at least in part"
-    if 2 * sum(a == b for a, b in pairs) >= len(pairs) or len(names) > 1.7 * max(len(pairs), 3):
-        return "a table of something else, since its first two columns hardly form a network"
+    if len({name for pair in pairs for name in pair}) > 1.7 * max(len(pairs), 3):
+        return _NO_NETWORK
     counted = body[0] is table.rows[0] and pairs[0][1] == str(len(pairs) - 1) and len(pairs) > 3
     if counted and pairs[0][0] == str(len({name for pair in pairs[1:] for name in pair})):
         return (
             f"an edge list whose line {body[0].line} counts its nodes and links; if so, remove that"
         )
-    return _ends_elsewhere(rows, names) or _second_separator(names) or _in_pieces(body, pairs)
+    return _in_pieces(body, pairs)
 
 
 def _ends_elsewhere(rows: list[list[str]], names: set[str]) -> str | None:
@@ -77,22 +92,6 @@ def _ends_elsewhere(rows: list[list[str]], names: set[str]) -> str | None:
     return None
 
 
-def _second_separator(names: set[str]) -> str | None:
-    """Names that are made of other names, or of half a bracket, were cut in the wrong place."""
-    if not _MARKS.search("".join(names)):
-        return None
-    marked = [name for name in sorted(names) if _MARKS.search(name)]
-    torn = [
-        name
-        for name in marked
-        if name.count("(") + name.count("[") != name.count(")") + name.count("]")
-        or not names.isdisjoint(_MARKS.split(name))
-    ]
-    if 2 * len(torn) > len(marked) and 3 * len(torn) >= len(names):
-        return f"cut at the wrong separator, since it gives names such as {torn[0][:40]!r}"
-    return None
-
-
 def _in_pieces(body: list[Row], pairs: list[tuple[str, str]]) -> str | None:
     """A network may be disconnected, but rows of another kind fall off in ways of their own."""
     parts = _components(pairs)
@@ -104,23 +103,19 @@ def _in_pieces(body: list[Row], pairs: list[tuple[str, str]]) -> str | None:
         if len(leaves) == len(pairs) and leaves.isdisjoint(pair[1 - column] for pair in pairs):
             return f"a table of something else, since column {2 - column} only repeats a few words"
     if 3 * len(sizes) > len(pairs) and 2 * sizes.max() < len(pairs):
-        return "a table of something else, since its first two columns hardly form a network"
+        return _NO_NETWORK
     shapes = {
-        _shape(name)
+        shape_of(name)
         for place in np.flatnonzero(parts == sizes.argmax())[:_SAMPLE]
         for name in pairs[place]
     }
     for place in np.flatnonzero(sizes[parts] <= _KEYWORDS)[:_SAMPLE].tolist():
         alone = sizes[parts[place]] == 1 and place == 0 and len(sizes) == 2
         if parts[place] != sizes.argmax() and (
-            alone or not shapes.issuperset(map(_shape, pairs[place]))
+            alone or not shapes.issuperset(map(shape_of, pairs[place]))
         ):
             return f"more than links, since line {body[place].line} is joined to nothing like it"
     return None
-
-
-def _shape(name: str) -> str:
-    return re.sub(r"\d+", "0", re.sub(r"[^\W\d]+", "a", name))
 
 
 def _components(pairs: list[tuple[str, str]]) -> Ints:

@@ -52,7 +52,8 @@ def read(data: dict[str, Any]) -> TopologyBuilder:
             name(source, f"the source of link {place}"),
             name(target, f"the target of link {place}"),
         )
-        builder.add_link(first, second, there, back)
+        ports = str(link.get("source_port") or ""), str(link.get("target_port") or "")
+        builder.add_link(first, second, there, back, ports)
     builder.require_declared()
     if isinstance(about, dict):
         builder.add_demands(about.get("demands"))
@@ -82,6 +83,7 @@ def to_json(topology: Topology) -> dict[str, Any]:
         "edges": [
             {"source": source, "target": target}
             | {key: known[link] for key, known in measures.items() if link in known}
+            | dict(zip(("source_port", "target_port"), topology.ports.get(link, ()), strict=False))
             | _directions(topology, link)
             for link, (source, target) in enumerate(topology.links)
         ],

@@ -1,6 +1,7 @@
 """Files with no header that frantic knows: each is read as what it is, or refused."""
 
 import random
+import re
 import tracemalloc
 from contextlib import suppress
 from pathlib import Path
@@ -9,6 +10,7 @@ import networkx as nx
 import pytest
 
 from frantic.controller import InputError, load_topology
+from frantic.controller.topology.readers.detect import FORMATS
 from frantic.experiments import read_scenario
 from frantic.experiments.benchmarks.readers import TEXTS
 
@@ -45,10 +47,7 @@ COUNTS = {
 }
 
 
-@pytest.mark.parametrize("counts", COUNTS)
-@pytest.mark.parametrize("style", STYLES)
-def test_a_random_network_comes_back_the_same_or_is_refused(style, counts):
-    read = 0
+def random_networks(style, counts):
     for seed in range(40):
         rng = random.Random(seed)
         nodes, name = rng.randint(5, 14), rng.choice(["{}", "r{}", "host-{}"])
@@ -58,10 +57,39 @@ def test_a_random_network_comes_back_the_same_or_is_refused(style, counts):
         rows = COUNTS[counts](nodes, len(graph.edges)) + STYLES[style](graph, rng)
         delimiter = rng.choice(" ,\t;")
         text = "".join(delimiter.join(map(str, row)) + "\n" for row in rows)
-        with suppress(InputError):
-            assert nx.is_isomorphic(load(text).to_networkx(), nx.MultiGraph(graph)), text
+        yield text, nx.MultiGraph(graph)
+
+
+@pytest.mark.parametrize("counts", COUNTS)
+@pytest.mark.parametrize("style", STYLES)
+def test_a_random_network_comes_back_the_same_or_is_refused_with_safe_advice(style, counts):
+    read = 0
+    for text, graph in random_networks(style, counts):
+        try:
+            readings = [load(text)]
             read += 1
-    assert read >= 36 or style not in ("edges", "weights") or counts in ("bare", "two")
+        except InputError as refusal:
+            offers = re.findall(r"--format ([\w-]+)", str(refusal))
+            readings = [load(text, format=offer) for offer in offers]
+        assert all(nx.is_isomorphic(one.to_networkx(), graph) for one in readings), text
+    assert read >= 36 or style not in ("edges", "weights") or counts == "bare"
+
+
+@pytest.mark.parametrize("format", ["edge-list", "matrix", "neighbours"])
+@pytest.mark.parametrize("style", STYLES)
+def test_a_reader_that_is_forced_on_another_kind_of_table_refuses_it(style, format):
+    for text, graph in random_networks(style, "none"):
+        with suppress(InputError):
+            assert nx.is_isomorphic(load(text, format=format).to_networkx(), graph), text
+
+
+@pytest.mark.parametrize("format", FORMATS)
+def test_a_reader_that_is_forced_on_another_format_refuses_it(format):
+    for kind, write in TEXTS.items():
+        right = load(write(12))
+        with suppress(InputError):
+            forced = load(write(12), format=format)
+            assert (set(forced.nodes), len(forced.links)) == (set(right.nodes), 12), kind
 
 
 @pytest.mark.parametrize(
@@ -86,7 +114,7 @@ def test_what_is_read(name, text, nodes, links):
     [
         ("a.txt", "seed 77\na b\nb c\n", "line 1, 'seed 77', is unlike the links"),
         ("a.txt", "this that\na b\nb c\nc a\nc d\n", "line 1 is joined to nothing"),
-        ("a.csv", "a,b,c\nb,c\nc,d,e,f\n", "--format edge-list.*--format neighbours"),
+        ("a.csv", "a,b,c\nb,c\nc,d,e,f\n", "add a header.*--format neighbours"),
         ("a.yaml", "wires: {a: b}\n", "it is YAML, but neither"),
     ],
 )

@@ -124,7 +124,7 @@ def test_an_edge_list_finds_its_columns(text, first):
 
 
 def test_a_first_line_that_may_be_a_header_is_pointed_out():
-    with pytest.raises(InputError, match=r"line 1 is joined to nothing.*add the header"):
+    with pytest.raises(InputError, match=r"line 1 is joined to nothing.*add a header"):
         load("net.csv", "hier,dort\nx,y\ny,z\n")
 
 
@@ -211,7 +211,7 @@ REFUSED = {
     "one-sided neighbours": ("a b\nb 1 2\nc 4\n1 7 8 9\n", "neighbour list"),
     "bad delay": ('graph { a -- b [delay="40m"] }', "from a to b: its delay '40m'"),
     "no target": ("source,length_km\na,5\nb,6\nc,7\n", "two columns of nodes"),
-    "metres": ("source,target,length\na,b,500 m\n", "lengths in km"),
+    "furlongs": ("source,target,length\na,b,500 fur\n", "unit 'fur'"),
     "one end": ("a,b\nb\nb,c\n", "line 2"),
     "cut gml": (SAMPLES["zoo.gml"][:-20], "cut short"),
     "cut brite": (SAMPLES["net.brite"].rsplit("\n", 2)[0], "promises 4 edges"),
