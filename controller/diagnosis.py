@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
 
 from pydantic import AliasChoices, BeforeValidator, Field
@@ -27,6 +27,10 @@ def item_kind(item: int | str) -> str:
 
 def item_json(item: int | str) -> dict[str, Any]:
     return {item_kind(item): item}
+
+
+def stated_fields(finding: Lossy | Policed | MonitorTrouble | Drift) -> dict[str, Any]:
+    return {name: value for name, value in asdict(finding).items() if value is not None}
 
 
 def _bare(entry: Any) -> Any:
@@ -83,7 +87,7 @@ class Lossy:
     """A link that loses this share of round trips, with the 95% interval `ci`.
 
     With a `duty`, it loses everything for that share of the time. With `above_bytes`, it loses
-    only larger packets than that.
+    only larger packets than that. Of the round trips that were `sent` over it, so many were `lost`.
     """
 
     link: int
@@ -92,23 +96,94 @@ class Lossy:
     direction: Direction = "unknown"
     duty: float | None = None
     above_bytes: int | None = None
+    sent: int | None = None
+    lost: int | None = None
 
     def to_json(self) -> dict[str, Any]:
-        entry = {**asdict(self), "ci": list(self.ci)}
-        return {name: value for name, value in entry.items() if value is not None}
+        return {**stated_fields(self), "ci": list(self.ci)}
+
+
+@dataclass(frozen=True)
+class Policed:
+    """A router (`node`) or a `link` that passes only so many probes a second, and `burst` at once.
+
+    Each bounce counts as a probe. A router with a single link cannot be told from that `or_link`.
+    """
+
+    packets_per_second: float
+    burst: int
+    node: str | None = None
+    link: int | None = None
+    or_link: int | None = None
+
+    @property
+    def item(self) -> int | str:
+        return self.node if self.node is not None else self.link or 0
+
+
+@dataclass(frozen=True)
+class MonitorTrouble:
+    """A probing host that drops the share `loss` of packets, or holds the share `stalled`.
+
+    It holds those for `stall_ms` on average. If only one of its links works, the trouble may be on
+    that `or_link`.
+    """
+
+    node: str
+    loss: float
+    stalled: float = 0.0
+    stall_ms: float = 0.0
+    or_link: int | None = None
+
+    @property
+    def item(self) -> int | str:
+        return self.node
+
+
+@dataclass(frozen=True)
+class Drift:
+    """How the load has moved since the baseline, on the typical link.
+
+    A crossing takes `delay_ms` longer, and its jitter is `jitter_ratio` times what it was.
+    """
+
+    delay_ms: float
+    jitter_ratio: float
 
 
 @dataclass(frozen=True)
 class Limits:
     """The least faults that would have been seen on a `link`; or without one, on most links.
 
-    That is a `loss` of round trips; or for a `duty` of the time, an outage or `delay_ms`.
+    That is a `loss` of round trips at random; or at a `duty` of the moments at which the link was
+    probed, an outage or `delay_ms`; or an `outage` for that share of the time, however bunched.
     """
 
     loss: float
     duty: float
     delay_ms: float
     link: int | None = None
+    outage: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class LinkState:
+    """A `status` is cleared, weaker, faulty, faster, hidden, out of reach, open or not tried.
+
+    `round_trip_ms` is over this link alone, with any fault's mean delay in it. It may be far
+    `above_latency`, which is what the inventory states. Of the round trips that were `sent` over
+    the link, so many were `lost`, there or on the way.
+    """
+
+    link: int
+    status: str
+    round_trip_ms: float | None = None
+    above_latency: bool = False
+    sent: int = 0
+    lost: int = 0
+
+    def to_json(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__slots__}
 
 
 @dataclass(frozen=True)
@@ -132,12 +207,22 @@ class Diagnosis:
     `recovered` items were slower in the baseline than now. `unobserved` items were passed only by
     probes that never returned. A delay of `detection_limit_ms` would have been seen on any item.
 
-    Narrowing also names links that are `down` or `lossy`, and would have seen a loss of
-    `loss_limit`, or that delay or an outage for `duty_limit` of the time, in packets of up to
-    `size_limit_bytes`, but for a `miss_chance`. Those hold on every link observed: on all but the
-    `weaker` ones, so do the `usual_limits`. If it ends unexplained, it lists the slow links that it
-    `confirmed`, those that it `cleared`, and those still `open`.
+    Narrowing also names links that are `down` or `lossy`. It would have seen a loss of `loss_limit`
+    at random, or that delay at `duty_limit` of the moments probed, in packets of up to
+    `size_limit_bytes`, but for a `miss_chance`. No link was out for more than `outage_limit` of the
+    time that it was probed evenly, which was at least `probed_s`. Those hold on every link
+    observed: on all but the `weaker` ones, so do the `usual_limits`. If it ends unexplained, it
+    lists the slow links that it `confirmed`, those that it `cleared`, and those still `open`.
+    With `one_bundle_member`, a link that is a bundle was tried on just one of its members.
+    Trouble that is no link's fault is under `policed`, `monitor_trouble` and `drift`.
+
+    `links` has every link's status and round trip. On a network of one's own, `started` is when the
+    probing began, in UTC. If the baseline was taken `on_the_spot`, a delay that stood is not named.
+
     One round can only name `suspects` for a moving queue.
+
+    If probing was cut short, `incomplete` is the cause. Such an answer is ``unexplained``, and any
+    limits are those that its `cleared` links had earned.
     """
 
     status: Status
@@ -163,6 +248,44 @@ class Diagnosis:
     weaker: tuple[Limits, ...] = ()
     size_limit_bytes: int | None = None
     miss_chance: float | None = None
+    outage_limit: float | None = None
+    probed_s: float | None = None
+    policed: tuple[Policed, ...] = ()
+    monitor_trouble: tuple[MonitorTrouble, ...] = ()
+    drift: Drift | None = None
+    one_bundle_member: bool = False
+    links: tuple[LinkState, ...] = ()
+    started: str | None = None
+    on_the_spot: bool = False
+    incomplete: str | None = None
+
+    @classmethod
+    def of_nothing(cls, cause: str) -> Diagnosis:
+        """That of a method which was cut short before it could say anything."""
+        return cls("unexplained", "", method="none").cut_short(cause, "No link was examined.")
+
+    def cut_short(self, cause: str, progress: str) -> Diagnosis:
+        """What it names stays named, and it says no longer that all else is well."""
+        return replace(
+            self,
+            status="unexplained",
+            reason=f"The answer is incomplete, since {cause}. {progress}",
+            incomplete=cause,
+            estimates=(),
+            candidates=(),
+            confirmed=self.estimates or self.confirmed,
+            detection_limit_ms=self.detection_limit_ms if self.cleared else None,
+        )
+
+    @property
+    def named(self) -> set[int | str]:
+        """The links and nodes that it says are slow, lossy or down."""
+        slow = {found.item for found in self.estimates or self.confirmed}
+        return slow | {down.link for down in self.down} | {lossy.link for lossy in self.lossy}
+
+    @property
+    def troubles(self) -> list[Policed | MonitorTrouble | Drift]:
+        return [*self.policed, *self.monitor_trouble, *([self.drift] if self.drift else [])]
 
     def table(self, topology: Topology | None = None) -> pd.DataFrame:
         """The estimates, one to a row; with a `topology`, in the nodes' own names too."""
@@ -184,6 +307,9 @@ class Diagnosis:
             "format": DIAGNOSIS_FORMAT,
             "status": self.status,
             "reason": self.reason,
+            "incomplete": self.incomplete,
+            "started": self.started,
+            "on_the_spot": self.on_the_spot,
             "estimates": listed(self.estimates),
             "candidates": [listed(candidate) for candidate in self.candidates],
             "recovered": listed(self.recovered),
@@ -199,6 +325,12 @@ class Diagnosis:
             "suspects": list(map(item_json, self.suspects)),
             "loss_limit": self.loss_limit,
             "duty_limit": self.duty_limit,
+            "outage_limit": self.outage_limit,
+            "probed_s": self.probed_s,
+            "policed": list(map(stated_fields, self.policed)),
+            "monitor_trouble": list(map(stated_fields, self.monitor_trouble)),
+            "drift": self.drift and asdict(self.drift),
+            "one_bundle_member": self.one_bundle_member,
             "usual_limits": self.usual_limits and asdict(self.usual_limits),
             "weaker": list(map(asdict, self.weaker)),
             "size_limit_bytes": self.size_limit_bytes,
@@ -211,4 +343,5 @@ class Diagnosis:
                 {"round": s.round, "group": s.group, **item_json(s.item), "delay_ms": s.delay_ms}
                 for s in self.peeling
             ],
+            "links": [link.to_json() for link in self.links],
         }

@@ -38,7 +38,7 @@ class Delay:
 
     `mean_ms` is for one crossing, averaged over time. It is there for the share `duty` of the
     time. A round trip takes at least `floor_ms` more than it did, and on top of that one of the
-    `swings_ms`, which are samples in rising order.
+    `swings_ms`, which are samples in rising order. The mean rests on so many `samples`.
     """
 
     mean_ms: Interval
@@ -46,6 +46,7 @@ class Delay:
     steady: bool
     floor_ms: float
     swings_ms: Floats
+    samples: int = 0
 
     @property
     def median_swing_ms(self) -> float:

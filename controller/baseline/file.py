@@ -8,12 +8,13 @@ from dataclasses import asdict
 from typing import Any
 
 import numpy as np
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from frantic.controller.arrays import Floats
 from frantic.controller.baseline.model import ARRAYS, Baseline, End, Noise
 from frantic.controller.text.files import PathLike, write_text
 from frantic.controller.text.stored import checked, stored
+from frantic.controller.topology.identity import Identity
 from frantic.errors import InputError
 from frantic.probes.carriers.sizes import Sizes
 from frantic.probes.carriers.srv6 import SRV6
@@ -25,6 +26,8 @@ class _Link(BaseModel):
     ends: tuple[str, str]
     addresses: tuple[str, str]
     sids: tuple[str, str]
+    interfaces: tuple[str, str] = ("", "")
+    id: int | None = None
 
 
 class StoredBaseline(BaseModel):
@@ -40,6 +43,8 @@ class StoredBaseline(BaseModel):
     noise: Noise
     silent: tuple[int, ...]
     unsteady: tuple[int, ...]
+    on_the_spot: bool = False
+    max_hops: int | None = Field(default=None, ge=2)
 
     def baseline(self, ends: tuple[End, ...] = ()) -> Baseline:
         ends = ends or tuple(
@@ -57,6 +62,10 @@ class StoredBaseline(BaseModel):
             noise=self.noise,
             silent=self.silent,
             unsteady=self.unsteady,
+            interfaces=tuple(name for link in self.links for name in link.interfaces),
+            stated_ids=tuple(link.id for link in self.links),
+            on_the_spot=self.on_the_spot,
+            max_hops=self.max_hops,
             **arrays,
         )
 
@@ -73,13 +82,24 @@ def baseline_fields(baseline: Baseline) -> dict[str, Any]:
         "noise": asdict(baseline.noise),
         "silent": list(baseline.silent),
         "unsteady": list(baseline.unsteady),
+        **({"on_the_spot": True} if baseline.on_the_spot else {}),
+        **({"max_hops": baseline.max_hops} if baseline.max_hops else {}),
     }
 
 
 def baseline_json(baseline: Baseline) -> dict[str, Any]:
-    pairs = zip(baseline.ends[::2], baseline.ends[1::2], strict=True)
-    links = [dict(zip(_Link.model_fields, zip(*pair, strict=True), strict=True)) for pair in pairs]
+    links = list(map(_link_json, baseline.identities))
     return {"format": BASELINE_FORMAT, "links": links, **baseline_fields(baseline)}
+
+
+def _link_json(link: Identity) -> dict[str, Any]:
+    ends, addresses, sids, interfaces = zip(link.first, link.second, strict=True)
+    fields: dict[str, Any] = {"ends": ends, "addresses": addresses, "sids": sids}
+    if any(interfaces):
+        fields["interfaces"] = interfaces
+    if link.id is not None:
+        fields["id"] = link.id
+    return fields
 
 
 def write_baseline(baseline: Baseline, path: PathLike) -> None:

@@ -3,6 +3,9 @@
 Links are solved from the monitors outward, each as its probes less the path to it. The two sizes
 give what a byte costs. A link that returns nothing, or is already unsteady, is routed around in a
 further pass.
+
+Time-outs follow what has been measured. A link whose short probe does not return in time gets a
+probe of one round trip, since it may only be long, or have a policer.
 """
 
 from __future__ import annotations
@@ -17,7 +20,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from frantic.controller.arrays import Bools, Floats, Ints, or_zero
+from frantic.controller.arrays import Bools, Floats, Ints, marked, or_zero
 from frantic.controller.baseline.model import ARRAYS, Baseline, Noise
 from frantic.controller.baseline.readings import Readings, noise_of
 from frantic.controller.topology.graph import Graph, node_indices
@@ -26,7 +29,8 @@ from frantic.controller.walks.routes import Routes
 from frantic.controller.walks.walk import Walk, arcs_of
 
 # Sends each walk so many times over so many seconds, and returns the delays, walks by packets.
-Send: TypeAlias = Callable[[Sequence[Walk], int, float], Floats]
+# The last argument has as much of each walk's delay as is known, in ms.
+Send: TypeAlias = Callable[[Sequence[Walk], int, float, Floats], Floats]
 
 # Bouncing over a link divides the noise of the path to it by this. All links at a hub share that
 # error, so a tour adds it up forty times; at 4, one run in fifty on a network of hubs was misled.
@@ -91,6 +95,7 @@ class _Learner:
         self.learnt = known.without(np.zeros(len(ids), bool))  # A copy, which is filled in.
         self.noise = known.noise if known.known.any() else None
         self.silent, self.unsteady = np.zeros(len(ids), bool), np.isin(ids, known.unsteady)
+        self._only_lossy = self.silent.copy()  # Of the unsteady links, those that had no queue.
         self._tried_past_unsteady, self._avoided = self.silent.copy(), np.isin(ids, scope.avoided)
         self._alike_ms = _ALIKE * scope.resolution_ms
 
@@ -99,6 +104,11 @@ class _Learner:
         arrays: dict[str, Any] = {name: getattr(self.learnt, name).round(6) for name in ARRAYS}
         noise = self.noise or Noise()
         return replace(self.learnt, **arrays, noise=noise, silent=silent, unsteady=unsteady)
+
+    @property
+    def _queues(self) -> Bools:
+        """Loss leaves the delays of other packets as they were, so only a queue spoils those."""
+        return self.unsteady & ~self._only_lossy
 
     def measure_links(self) -> bool:
         """One pass over the links that are still unknown. Returns whether there were any."""
@@ -115,24 +125,51 @@ class _Learner:
         past_queue = routes.along(self.unsteady)[routes.near[links]] > 0
         lacking = 0 if self.noise else LEAST_PACKETS - PACKETS_A_LINK * int(unknown.sum())
         how = _SHORT[0] + max(0, math.ceil(lacking / unknown.sum())), _SHORT[1]
-        short = self._sample(routes, links, np.minimum(_SHORT_BOUNCES, most[links]), how)
-        good = self._sort_out(routes, links, short, past_queue)
+        bounces = np.minimum(_SHORT_BOUNCES, most[links])
+        short = self._short_sample(routes, links, bounces, how)
+        lightened = marked(links[short.bounces < bounces], len(unknown))
+        good = self._sort_out(routes, links, short, past_queue, lightened)
         if good.any():
             # On a queue, a long probe would only multiply the wait.
             bounces = np.where(self.unsteady[links], short.bounces, most[links])
             how = _LONG_ONCE if self._one_long_packet_serves(short) else _LONG
-            long = self._sample(routes, links, bounces, how, good)
+            at_most_ms = or_zero(short.readings.quantile_ms(0)) * bounces / short.bounces
+            long = self._sample(routes, links, bounces, how, at_most_ms, good)
             healthy = good & ~past_queue & ~self.unsteady[links]
             if self.noise is None and healthy.any():
                 whole = healthy & (long.readings.returned > 0)
                 self.noise = noise_of((short.readings, healthy), (long.readings, whole))
             depths = routes.depth[routes.near[links]]
             columns = np.stack([short.columns(), long.columns()], axis=1)
-            past_queue = routes.along(self.unsteady)[routes.near[links]] > 0
+            past_queue = routes.along(self._queues)[routes.near[links]] > 0
             for depth in np.unique(depths[good]):
                 level = good & (depths == depth)
                 self._solve(routes, links[level], columns[:, :, level], past_queue[level])
         return True
+
+    def _short_sample(
+        self, routes: Routes, links: Ints, bounces: Ints, how: tuple[int, float]
+    ) -> _Sample:
+        """With so many `bounces`; or with just one, on links that return no more than that."""
+        path_ms = routes.on_the_way(or_zero(self.learnt.round_trip_ms))[links]
+        sample = self._sample(routes, links, bounces, how, path_ms)
+        silent = np.zeros_like(self.silent)
+        silent[links[sample.readings.returned == 0]] = True
+        again = silent[links] & ~routes.behind(silent)[links] & (bounces > 1)
+        if not again.any():
+            return sample
+
+        # The links on the way are not solved yet, but no path takes longer than its own probe did.
+        path_ms = path_ms + routes.on_the_way(self._fastest_ms(links, sample))[links]
+        bounces = np.where(again, 1, bounces)
+        light = self._sample(routes, links, bounces, how, path_ms, again)
+        return light._replace(readings=sample.readings.replaced(again, light.readings))
+
+    def _fastest_ms(self, links: Ints, sample: _Sample) -> Floats:
+        """For each link of the network, a bound on its round trip by this sample; or else 0."""
+        fastest_ms = np.zeros(len(self.silent))
+        fastest_ms[links] = or_zero(sample.readings.quantile_ms(0)) / sample.bounces
+        return fastest_ms
 
     def _one_long_packet_serves(self, short: _Sample) -> bool:
         """Size cannot cost a packet more than its whole delay, so short probes bound that cost."""
@@ -147,6 +184,7 @@ class _Learner:
         links: Ints,
         bounces: Ints,
         how: tuple[int, float],
+        expected_ms: Floats,
         sent: Bools | None = None,
     ) -> _Sample:
         """Probe these links; or only those that are to be `sent`, and take the rest as lost."""
@@ -154,7 +192,9 @@ class _Learner:
         hops = 2 * (routes.depth[routes.near[links]] + bounces)
         first_ms, chosen = np.full((len(links), how[0]), np.nan), np.ones(len(links), bool)
         chosen = chosen if sent is None else sent
-        first_ms[chosen] = self.send(list(itertools.compress(walks, chosen)), *how)
+        first_ms[chosen] = self.send(
+            list(itertools.compress(walks, chosen)), *how, expected_ms[chosen]
+        )
         readings = Readings(hops, first_ms, self._alike_ms)
 
         silent = np.zeros_like(self.silent)
@@ -167,18 +207,30 @@ class _Learner:
         # Past a silent link, nothing more will come back.
         odd &= chosen & ((readings.returned > 0) | (routes.along(silent)[routes.near[links]] == 0))
         if odd.any():
-            readings.add(odd, self.send(list(itertools.compress(walks, odd)), *_FURTHER))
+            # Packets that were lost may only have been a little too late.
+            expected_ms = np.fmax(expected_ms, readings.quantile_ms(1))[odd]
+            readings.add(
+                odd, self.send(list(itertools.compress(walks, odd)), *_FURTHER, expected_ms)
+            )
         lengths, place = np.unique(hops, return_inverse=True)
         wire_bytes = np.array([self.learnt.sizes.wire_bytes(length) for length in lengths.tolist()])
         return _Sample(bounces, (wire_bytes / lengths)[place] / 1000, readings)
 
     def _is_unsteady(self, readings: Readings, bounces: Ints) -> Bools:
-        waited_ms = readings.quantile_ms(0.75) - readings.quantile_ms(0)
-        queued = waited_ms > _UNSTEADY * self.scope.resolution_ms * np.sqrt(bounces)
-        return np.asarray(queued | (3 * readings.returned < 2 * readings.sent))
+        lossy = 3 * readings.returned < 2 * readings.sent
+        return np.asarray(self._is_queued(readings, bounces) | lossy)
 
-    def _sort_out(self, routes: Routes, links: Ints, short: _Sample, past_queue: Bools) -> Bools:
-        """Mark the links that are silent or unsteady, and return which can be solved."""
+    def _is_queued(self, readings: Readings, bounces: Ints) -> Bools:
+        waited_ms = readings.quantile_ms(0.75) - readings.quantile_ms(0)
+        return np.asarray(waited_ms > _UNSTEADY * self.scope.resolution_ms * np.sqrt(bounces))
+
+    def _sort_out(
+        self, routes: Routes, links: Ints, short: _Sample, past_queue: Bools, lightened: Bools
+    ) -> Bools:
+        """Mark the links that are silent or unsteady, and return which can be solved.
+
+        Beyond one that returned only a `lightened` probe, a silent link gets another pass.
+        """
         shaky, silent = np.zeros_like(self.silent), short.readings.returned == 0
         shaky[links] = self._is_unsteady(short.readings, short.bounces)
         # A bad probe is its link's own fault only if no probe on the way there was bad.
@@ -186,8 +238,11 @@ class _Learner:
         hidden = np.zeros_like(self.silent)
         hidden[links[silent]] = True
         first |= past_queue & (routes.along(hidden)[routes.near[links]] == 0)
+        first &= ~(silent & routes.behind(lightened)[links])
         self.silent[links[first & silent]] = True
-        self.unsteady[links[first & ~silent & shaky[links] & ~past_queue]] = True
+        unsteady = first & ~silent & shaky[links] & ~past_queue
+        self.unsteady[links[unsteady]] = True
+        self._only_lossy[links[unsteady & ~self._is_queued(short.readings, short.bounces)]] = True
         self._tried_past_unsteady[links[past_queue]] = True
         return np.asarray(first & ~silent)
 
@@ -200,7 +255,7 @@ class _Learner:
         )
         bounces, kilobytes, count, mean_ms, floor_ms, variance_ms2 = columns
         # With a queue on the walk, the fastest packet is the best that can be said of it.
-        queued = self.unsteady[ids] | past_queue
+        queued = self._queues[ids] | past_queue
         total_ms = np.where(queued, or_zero(floor_ms), mean_ms)
         own_ms = (total_ms - path_ms - path_kilobyte_ms * kilobytes) / bounces
 
@@ -209,7 +264,10 @@ class _Learner:
         jitter_ms2 = (trust * (variance_ms2 - path_ms2) / bounces).sum(axis=0) / trust.sum(
             axis=0
         ).clip(1e-9)
-        jitter_ms2 = np.where(queued, 2 * typical.hop_variance_ms2, jitter_ms2.clip(0))
+        typical_ms2 = 2 * typical.hop_variance_ms2
+        # A lossy link may have returned too few packets to show its jitter.
+        least_ms2 = typical_ms2 * self._only_lossy[ids]
+        jitter_ms2 = np.where(queued, typical_ms2, np.maximum(jitter_ms2, least_ms2))
         walk_ms2 = np.maximum(bounces * jitter_ms2 + path_ms2, typical.variance_ms2 + 1e-12)
         walk_ms2 = np.where(past_queue, np.maximum(walk_ms2, variance_ms2), walk_ms2)
         weight = count * bounces**2 / walk_ms2
@@ -228,15 +286,18 @@ class _Learner:
         self._join_parts(np.flatnonzero(routes.in_tree & np.isnan(skew_ms)))
         unknown = np.isnan(skew_ms)
         on_paths = routes.along(unknown)[self.graph.ends].sum(axis=1) > 0
-        links = np.flatnonzero(steady & unknown & ~on_paths & routes.has_cycle(self.scope.max_hops))
+        timeable = steady | (self._only_lossy & self.learnt.known)
+        links = np.flatnonzero(
+            timeable & unknown & ~on_paths & routes.has_cycle(self.scope.max_hops)
+        )
         if not len(links):
             return
         walks = routes.cycles(links)
         hops = np.array([len(walk.links) for walk in walks])
-        readings = Readings(hops, self.send(walks, *_CYCLE), self._alike_ms)
         skew_ms[links] = 0
-        arcs = arcs_of(self.graph.ends, *walks)
-        skews_ms = 2 * (readings.mean_ms - self.learnt.walks_ms(arcs, hops))
+        if_even_ms = self.learnt.walks_ms(arcs_of(self.graph.ends, *walks), hops)
+        readings = Readings(hops, self.send(walks, *_CYCLE, if_even_ms), self._alike_ms)
+        skews_ms = 2 * (readings.mean_ms - if_even_ms)
         skew_ms[links] = np.where(self._is_unsteady(readings, np.ones_like(hops)), np.nan, skews_ms)
 
     def _join_parts(self, tree: Ints) -> None:

@@ -7,7 +7,8 @@ from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
-from frantic.controller.arrays import Bools, Floats, Ints, or_zero, ranks
+from frantic.controller.arrays import Bools, Floats, Ints, marked, or_zero, ranks
+from frantic.controller.topology.identity import Identity, Port, same_links
 from frantic.controller.topology.model import Topology
 from frantic.errors import InputError
 from frantic.probes.carriers.sizes import Sizes
@@ -18,6 +19,8 @@ End: TypeAlias = tuple[str, str, str]
 # Recorded TCP queues forget their length within this time, so packets this far apart are close
 # to independent. At 0.1 s, four packets miss a queue of short flows seven times as often.
 SPACING_S = 0.25
+# Round trips are compared at this size, which is near that of the baseline's short probes.
+TYPICAL_BYTES = 500
 # With less than this share of the smaller one's links in common, two networks are not the same.
 _SAME_NETWORK = 0.6
 
@@ -58,8 +61,8 @@ class Walked(Protocol):
 class Baseline:
     """A network as it was when healthy. Arrays have an entry for each link, or NaN.
 
-    `ends` has an entry for each arc's start. It says what each link is, so that a baseline
-    survives small changes to its network.
+    `ends` has an entry for each arc's start. With any `interfaces` there, and any `stated_ids`, it
+    says what each link is, so that a baseline survives small changes to its network.
 
     A round trip over a link takes `round_trip_ms`, which is known to `error_ms`, and `kilobyte_ms`
     for each 1,000 bytes of the packet, whose `sizes` follow from its walk. It has the standard
@@ -68,6 +71,8 @@ class Baseline:
     `skew_ms` is forward minus backward delay. Closed walks determine it only up to an offset at
     each node, which cancels in every closed walk, so it is taken as 0 on a spanning tree.
     `silent` links returned no probe, and `unsteady` ones already had a queue or lost packets.
+    One that was taken `on_the_spot` is from just before a diagnosis, and may have faults in it.
+    `max_hops` is the longest walk that passed, if that was measured.
     """
 
     ends: tuple[End, ...]
@@ -80,6 +85,10 @@ class Baseline:
     noise: Noise = field(default_factory=Noise)
     silent: tuple[int, ...] = ()
     unsteady: tuple[int, ...] = ()
+    interfaces: tuple[str, ...] = ()
+    stated_ids: tuple[int | None, ...] = ()
+    on_the_spot: bool = False
+    max_hops: int | None = None
 
     def __repr__(self) -> str:
         return f"<Baseline of {self.known.sum()} of {len(self.known)} links>"
@@ -97,6 +106,10 @@ class Baseline:
     def partial(self) -> Bools:
         """The links that are known, but not their jitter nor what size costs on them."""
         return np.asarray(self.known & np.isnan(self.jitter_ms))
+
+    def capped(self, max_hops: int) -> int:
+        """This hop cap, or a lower one that was measured."""
+        return min(max_hops, self.max_hops or max_hops)
 
     def at_size_ms(self, size_bytes: int | Ints) -> Floats:
         """Each link's round trip, for a packet of this size."""
@@ -132,30 +145,41 @@ class Baseline:
         unsteady = tuple(link for link in self.unsteady if not links[link])
         return replace(self, **arrays, silent=(), unsteady=unsteady)
 
-    def places(self, ends: tuple[End, ...]) -> tuple[Ints, Ints]:
-        """For each link with these `ends`: its id here, or -1; and -1 if it is turned round."""
-        old, new = (list(zip(each[::2], each[1::2], strict=True)) for each in (self.ends, ends))
-        if old == new:
-            return np.arange(len(new)), np.ones(len(new), int)
-        found = {pair[::way]: (link, way) for link, pair in enumerate(old) for way in (1, -1)}
-        places, ways = np.array([found.get(pair, (-1, 1)) for pair in new]).T
-        if (kept := np.count_nonzero(places >= 0)) < _SAME_NETWORK * min(len(new), len(old)):
-            raise InputError(
-                f"the baseline was made for another inventory: only {kept} of its {len(old)} "
-                f"links are among these {len(new)}"
-            )
-        return places, ways
+    @property
+    def identities(self) -> list[Identity]:
+        interfaces = self.interfaces or ("",) * len(self.ends)
+        ports = [Port(*end, name) for end, name in zip(self.ends, interfaces, strict=True)]
+        ids = self.stated_ids or (None,) * len(self.known)
+        return list(map(Identity, ports[::2], ports[1::2], ids))
 
-    def matched(self, ends: tuple[End, ...]) -> Baseline:
-        """The same knowledge, in the order of a network with these `ends`."""
-        if ends == self.ends:
-            return self
-        places, ways = self.places(ends)
+    def places(self, network: Baseline) -> tuple[Ints, Ints]:
+        """For each link of another `network`: its place here, or -1; and -1 if turned round."""
+        size = len(network.known)
+        if network.ends == self.ends:
+            return np.arange(size), np.ones(size, int)
+        old = self.identities
+        new = network.identities
+        matches = same_links(old, new)
+        if len(matches) < _SAME_NETWORK * min(size, len(old)):
+            raise InputError(
+                f"the baseline was made for another inventory: only {len(matches)} of its "
+                f"{len(old)} links are among these {size}"
+            )
+        places = np.array([matches.get(link, -1) for link in range(size)])
+        turned = [link for link, place in matches.items() if new[link].nodes != old[place].nodes]
+        return places, np.where(marked(turned, size), -1, 1)
+
+    def matched(self, network: Baseline) -> Baseline:
+        """The same knowledge, for the links and the carrier of another `network`, in its order."""
+        places, ways = self.places(network)
         fields: dict[str, Any] = {n: np.append(getattr(self, n), np.nan)[places] for n in ARRAYS}
         fields["skew_ms"] *= ways
         for name in ("silent", "unsteady"):
             fields[name] = tuple(np.flatnonzero(np.isin(places, getattr(self, name))).tolist())
-        return replace(self, ends=ends, **fields)
+        max_hops = self.max_hops if self.sizes == network.sizes else None
+        return replace(
+            network, **fields, noise=self.noise, on_the_spot=self.on_the_spot, max_hops=max_hops
+        )
 
 
 ARRAYS = ("round_trip_ms", "error_ms", "skew_ms", "kilobyte_ms", "jitter_ms")

@@ -32,6 +32,18 @@ class Readings:
         self.sent[walks] += more_ms.shape[1]
         self._summarise()
 
+    def replaced(self, walks: Bools, other: Readings) -> Readings:
+        """A copy in which these walks have the `other` readings, with as many first packets."""
+        width = max(self.delays_ms.shape[1], other.delays_ms.shape[1])
+        delays_ms = np.full((len(walks), width), np.nan)
+        delays_ms[~walks, : self.delays_ms.shape[1]] = self.delays_ms[~walks]
+        delays_ms[walks, : other.delays_ms.shape[1]] = other.delays_ms[walks]
+        hops = np.where(walks, other.hops, self.hops)
+        merged = Readings(hops, delays_ms, self._calm_ms)
+        merged._first = self._first
+        merged.sent = np.where(walks, other.sent, self.sent)
+        return merged
+
     def quantile_ms(self, share: float) -> Floats:
         place = np.rint(share * (self.returned - 1).clip(0)).astype(int)
         return np.asarray(self._ranked_ms[np.arange(len(place)), place])

@@ -20,21 +20,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frantic.controller.arrays import Bools, Floats
+from frantic.controller.arrays import Bools, marked
 from frantic.controller.baseline.model import Baseline
 from frantic.controller.diagnosis import Diagnosis
 from frantic.controller.faults import Fault
 from frantic.controller.narrowing import answer
+from frantic.controller.narrowing.link_states import Readings, own_readings
 from frantic.controller.narrowing.memory import Memory, StoredMemory, damaged_state
-from frantic.controller.narrowing.proof.analysis import Analysis
+from frantic.controller.narrowing.proof.analysis import Analysis, Known
 from frantic.controller.narrowing.proof.assessment import Assessment, Reason, Status
-from frantic.controller.narrowing.proof.evidence import NONE, Evidence
+from frantic.controller.narrowing.proof.evidence import Evidence
 from frantic.controller.narrowing.proof.model import Model
 from frantic.controller.narrowing.proof.recovery import FollowedFault
 from frantic.controller.narrowing.search import settings
 from frantic.controller.narrowing.search.blame import blame
 from frantic.controller.narrowing.search.looks import Looks
 from frantic.controller.narrowing.search.patrol import Allowance, Patrol
+from frantic.controller.narrowing.trouble_findings import (
+    TroubleFindings,
+    end_in_words,
+    trouble_in_words,
+)
 from frantic.controller.plans.batch import Batch
 from frantic.controller.plans.measurements import Measurements
 from frantic.controller.plans.options import NarrowingOptions
@@ -51,8 +57,11 @@ __all__ = [
     "Reason",
     "Status",
     "StoredMemory",
+    "TroubleFindings",
     "Verdict",
     "damaged_state",
+    "end_in_words",
+    "trouble_in_words",
 ]
 
 
@@ -71,28 +80,30 @@ class Narrower:
         options: NarrowingOptions,
         cycle: Cycle | None = None,
     ) -> None:
+        options = replace(options, max_hops=baseline.capped(options.max_hops))
         self._options = options
         self._memory = cycle.memory if cycle else None
         self._search: Looks | Patrol
         if cycle is None:
             model = Model(topology, baseline, options)
-            self._analysis = Analysis(Evidence.none(model))
+            self._analysis = Analysis(Evidence.none(model), Known())
             self._search = Looks(model)
         else:
             # A watch's depth comes from its many cycles, so within one it only looks quickly.
-            model = Model(topology, baseline, replace(options, min_loss=None, min_duty=None))
+            quick = replace(options, min_loss=None, min_duty=None, min_outage=None)
+            model = Model(topology, baseline, quick)
             followed = cycle.memory.faults
             known = {i: fault.fault(i) for i, fault in followed.items() if baseline.known[i]}
-            self._analysis = Analysis(Evidence.none(model), known)
+            self._analysis = Analysis(Evidence.none(model), Known(known, cycle.memory.troubles))
             self._search = Patrol(cycle.allowance, followed, cycle.memory.suspicion, options)
 
     def next_batch(self) -> Batch | None:
         """The probes to send next; or None when more would not help, or the budget is spent."""
         return self._search.next_batch(self._analysis)
 
-    def observe(self, plan: Plan, packets: Measurements, rounds: int = 1) -> None:
-        """Take in what became of a plan's packets. It may hold several `rounds`."""
-        self._analysis = self._analysis.plus(plan, packets, rounds)
+    def observe(self, plan: Plan, packets: Measurements) -> None:
+        """Take in what became of one round's packets."""
+        self._analysis = self._analysis.plus(plan, packets)
 
     def assess(self) -> Verdict:
         """What the packets so far show. It can be asked at any time."""
@@ -134,13 +145,6 @@ class Narrower:
         return blame(analysis, analysis.target, undecided).chance >= settings.SUSPECT
 
 
-class Readings(NamedTuple):
-    """For each link, what its own probes measured; NaN if it had none."""
-
-    delay_ms: Floats  # The extra delay of a crossing.
-    loss: Floats  # Packets lost, for each round trip.
-
-
 @dataclass(frozen=True, eq=False)
 class Verdict:
     """`links` has each link's status. After a watch's cycle, `memory` is that for the next."""
@@ -152,6 +156,10 @@ class Verdict:
     def diagnosis(self) -> Diagnosis:
         return answer.diagnosis_of(self.links)
 
+    def cut_short(self, cause: str) -> Diagnosis:
+        """The diagnosis, if probing ended before the narrower was done."""
+        return answer.incomplete_diagnosis_of(self.links, cause)
+
     @cached_property
     def doubts(self) -> str:
         """Why the answer is not ``ok``; or nothing, if it is."""
@@ -159,24 +167,13 @@ class Verdict:
 
     @property
     def readings(self) -> Readings:
-        evidence = self.links.analysis.evidence
-        entries = evidence.entries
-        own_link = evidence.probes.own_link
-        on_own_link = own_link[entries.probe] == entries.link
-        own_crossings = np.bincount(entries.probe, entries.crossings * on_own_link, len(own_link))
-
-        is_own = own_link[evidence.packets.probe] != NONE
-        probe = evidence.packets.probe[is_own]
-        excess_ms = evidence.packets.excess_ms[is_own]
-        lost = np.isnan(excess_ms)
-
-        def ratio(above: Floats | Bools, below: Floats) -> Floats:
-            top = np.bincount(own_link[probe], above, evidence.model.size)
-            bottom = np.bincount(own_link[probe], below, evidence.model.size)
-            return np.asarray(top / np.where(bottom, bottom, np.nan))
-
-        crossings = own_crossings[probe]
-        return Readings(
-            delay_ms=ratio(np.nan_to_num(excess_ms), crossings * ~lost),
-            loss=ratio(lost, crossings / 2),
-        )
+        """What a watch's cycle measured. A faulty link has the present size of its fault."""
+        assert self.memory
+        analysis = self.links.analysis
+        faults = self.memory.faults
+        readings = own_readings(analysis, analysis.named | marked(faults, analysis.model.size))
+        for link, fault in faults.items():
+            if self.links.status(link) == Status.FAULTY:
+                readings.delay_ms[link] = np.nan if fault.kind == "down" else fault.delay_ms
+                readings.loss[link] = fault.loss
+        return readings

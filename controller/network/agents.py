@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import time
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 
@@ -18,12 +18,20 @@ from frantic.controller.plans.measurements import NO_STAMP, Measurements
 from frantic.controller.plans.plan import Plan
 from frantic.errors import InputError, RunError
 from frantic.probes.carriers.srv6 import MAX_HOPS
-from frantic.probes.client import AgentClient, probe_all
+from frantic.probes.client import AgentClient, AgentError, probe_all
 from frantic.probes.spec import Access, ProbeSpec, Timestamps
 
 # A time-out allows each of the k most-crossed items this much congestion.
 _WORST_CONGESTION_S = 0.1
 _LEAST_TIMEOUT_S = 2.0
+# A long walk bounces, and so is not taken to have more hops than this of unknown delay.
+_MOST_UNKNOWN_HOPS = 100
+# A batch is sent up to so many times. After a socket has overflowed, gaps are this much longer.
+_SLOWDOWNS = (1, 4, 16)
+_LEAST_SLOW_GAP_S = 2e-4
+
+# Given some links, it returns the arcs whose SIDs are no longer what they were, with the new ones.
+Renewal: TypeAlias = Callable[[Sequence[int]], Mapping[int, str]]
 
 
 def check_carriable(longest: int) -> None:
@@ -51,36 +59,86 @@ class Agents:
     between them, and times come from the agent's clock, as seconds since `origin_ns`.
     """
 
-    def __init__(self, access: Access, timeout_ms: float | None = None) -> None:
-        self.access, self._timeout_ms = access, timeout_ms
+    def __init__(
+        self, access: Access, timeout_ms: float | None = None, renewal: Renewal | None = None
+    ) -> None:
+        self.access = access
+        self._timeout_ms = timeout_ms
+        self._renewal = renewal
         self.origin_ns: int | None = None
-        self.stepped_packets = self.detoured_packets = 0
+        self.stepped_packets = self.detoured_packets = self.repeated_packets = 0
         self.clues = Clues(set(), set())
         self._rested_at = 0.0
         self._agents: dict[str, AgentClient] = {}
 
     def send(self, batch: Batch, update: Update) -> Iterator[Measurements]:
+        """A batch whose losses may be none of the links' doing is thrown away, and sent again.
+
+        To leave out only its lost packets would make a lossy link look well.
+        """
         check_carriable(int(batch.plan.hops.max()))
+        for slowdown in _SLOWDOWNS:
+            packets, failure = self._send_once(batch, update, slowdown)
+            if failure:
+                yield packets
+                raise failure
+            overflowed = self._overflowed(batch.plan, packets)
+            if not (overflowed or self._renewed_sids(batch.plan, packets)):
+                break
+            self.repeated_packets += len(packets.probe)
+        if overflowed:
+            raise AgentError(
+                f"the agent on monitor {overflowed!r} keeps losing packets in its own socket; "
+                "raise net.core.rmem_max there, lower --rate, or give that host less to do",
+                overflowed,
+            )
+        yield packets
+
+    def _send_once(
+        self, batch: Batch, update: Update, slowdown: float
+    ) -> tuple[Measurements, BaseException | None]:
+        """What came of a batch; and whatever cut it short."""
         access = self.access
         pace = Pace(access.packet_gap_s, sizes=access.carrier.sizes)
         if access.paces_baseline or batch.purpose != "baseline":
             pace = pace._replace(hop_s=access.hop_gap_s, load_mbit=access.max_load_mbit)
         schedule = batch.schedule(pace)
+        if slowdown > 1 and any(agent.dropped for agent in self._agents.values()):
+            gap_s = slowdown * max(pace.packet_s, _LEAST_SLOW_GAP_S)
+            schedule = batch.schedule(pace._replace(packet_s=gap_s))
         senders = batch.plan.senders[schedule.probe]
         turns = {name: np.flatnonzero(senders == i) for i, name in enumerate(batch.plan.monitors)}
         requests, slots = self._requests(batch, schedule, turns)
         stamps: defaultdict[str, list[Timestamps]] = defaultdict(list)
-        time.sleep(max(0.0, self._rested_at - time.monotonic()))
+        failure = None
         try:
+            time.sleep(max(0.0, self._rested_at - time.monotonic()))
             for done, packet in enumerate(probe_all(requests), 1):
                 stamps[packet.id].append(packet)
                 update(done, len(schedule.probe))
-        except (RunError, KeyboardInterrupt):
+        except (RunError, KeyboardInterrupt) as error:
             self.close()  # An agent that is left in the middle of a batch cannot serve again.
-            yield self._measurements(batch.plan, schedule, turns, slots, stamps)
-            raise
+            failure = error
         self._rested_at = time.monotonic() + schedule.rest_s
-        yield self._measurements(batch.plan, schedule, turns, slots, stamps)
+        return self._measurements(batch.plan, schedule, turns, slots, stamps), failure
+
+    def _overflowed(self, plan: Plan, packets: Measurements) -> str | None:
+        """A monitor that lost packets while its socket dropped some."""
+        losers = np.unique(plan.senders[packets.probe[np.isnan(packets.delay_ms)]]).tolist()
+        names = (plan.monitors[loser] for loser in losers)
+        return next((name for name in names if self._agents[name].dropped), None)
+
+    def _renewed_sids(self, plan: Plan, packets: Measurements) -> bool:
+        """Ask anew for the SIDs of the links that passed no packet. Had any of them changed?"""
+        lost = np.isnan(packets.delay_ms)
+        if not (self._renewal and lost.any()):
+            return False
+        arcs = plan.all_arcs
+        passed = np.repeat(np.isin(np.arange(len(plan.hops)), packets.probe[~lost]), plan.hops)
+        sids = self._renewal(np.unique(np.setdiff1d(arcs[~passed], arcs[passed]) // 2).tolist())
+        if sids:
+            self.access = replace(self.access, carrier=self.access.carrier.with_sids(sids))
+        return bool(sids)
 
     def adopt(self, agent: AgentClient) -> None:
         """Use an agent that is already running."""
@@ -118,6 +176,9 @@ class Agents:
         if batch.timeouts_s is not None:
             return batch.patience_s(schedule)
         due_s = plan.hops * self.access.healthy_hop_s
+        if batch.expected_s is not None:
+            due_s = due_s.clip(max=_MOST_UNKNOWN_HOPS * self.access.healthy_hop_s)
+            due_s = np.maximum(due_s + batch.expected_s, 2 * batch.expected_s)
         if batch.purpose == "epoch":
             due_s = due_s + _worst_s(plan)
         return np.asarray(_LEAST_TIMEOUT_S + due_s[schedule.probe])

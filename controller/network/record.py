@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -124,10 +125,10 @@ def _in_round(probe: Probe, number: int) -> Probe:
     def renamed(name: str | None) -> str | None:
         return name and f"r{number}.{name}"
 
-    return Probe(
-        f"r{number}.{probe.id}",
-        probe.start,
-        probe.links,
+    return replace(
+        probe,
+        id=f"r{number}.{probe.id}",
+        group=None,
         spanning=renamed(probe.spanning),
         round=number,
         trailing=renamed(probe.trailing),

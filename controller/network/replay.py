@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from frantic.controller.arrays import Bools
+from frantic.controller.arrays import Bools, changes
 from frantic.controller.diagnosis import HANDED_OVER, Diagnosis
 from frantic.controller.narrowing.narrower import Narrower
 from frantic.controller.one_round.round import OneRound
@@ -22,20 +23,26 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def replayed(plan: Plan, busy: Measurements, last_round: int | None = None) -> Narrower:
-    """A narrower that has seen the rounds of a saved plan, up to `last_round`."""
+def _replay(plan: Plan, busy: Measurements) -> Iterator[Narrower]:
+    """One narrower, after each round of a saved plan."""
     assert plan.narrowing
     numbers = np.array([probe.round for probe in plan.probes])
     if np.any(np.diff(numbers) < 0) or not numbers.any():
         raise InputError("the plan's rounds are missing or out of order")
-    # Round 0 is a one-round design's, which handed over to narrowing.
-    first, end = np.searchsorted(numbers, [0, last_round or numbers[-1]], "right").tolist()
-    packets = busy.only(first, end)
-    if np.isnan(packets.sent_s).any():
-        raise InputError(f"this plan was made by narrowing, which needs the column {SENT} too")
-    probes = plan.probes[first:end]
     narrower = Narrower(plan.topology, *plan.narrowing)
-    narrower.observe(Plan(plan.topology, "link", probes), packets, rounds=probes[-1].round)
+    # Round 0 is a one-round design's, which handed over to narrowing.
+    bounds = [first for first in changes(numbers).tolist() if numbers[first]]
+    for first, end in itertools.pairwise([*bounds, len(numbers)]):
+        packets = busy.only(first, end)
+        if np.isnan(packets.sent_s).any():
+            raise InputError(f"this plan was made by narrowing, which needs the column {SENT} too")
+        narrower.observe(Plan(plan.topology, "link", plan.probes[first:end]), packets)
+        yield narrower
+
+
+def replayed(plan: Plan, busy: Measurements) -> Narrower:
+    """A narrower that has seen all rounds of a saved plan."""
+    *_, narrower = _replay(plan, busy)
     return narrower
 
 
@@ -54,8 +61,8 @@ class RoundSummary(NamedTuple):
 def rounds_of(plan: Plan, busy: Measurements) -> Iterator[RoundSummary]:
     """The evidence is judged again as it stood after each round."""
     numbers = np.array([probe.round for probe in plan.probes])
-    for number in range(1, numbers[-1] + 1):
-        narrower = replayed(plan, busy, number)
+    rounds = np.unique(numbers[numbers > 0]).tolist()
+    for number, narrower in zip(rounds, _replay(plan, busy), strict=True):
         delays_ms = busy.delay_ms[numbers[busy.probe] == number]
         yield RoundSummary(
             number,
@@ -74,13 +81,15 @@ def decode(
     baseline: pd.DataFrame | None = None,
     *,
     resolution_ms: float = RESOLUTION_MS,
+    incomplete: str | None = None,
 ) -> Diagnosis:
     """Find the congested items from the delays of a plan's probes.
 
     `busy` and `baseline` have the columns ``probe`` and ``delay_ms``, and a row for each packet;
     NaN is a lost packet. Without a `baseline`, healthy delay is zero. The status is ``ok`` only
     if a delay of `resolution_ms` could not have hidden in the noise. A plan that was made by
-    narrowing holds its own baseline and resolution.
+    narrowing holds its own baseline and resolution. If probing was cut short, give the cause as
+    `incomplete`, and the answer is marked so.
 
     >>> import networkx as nx, pandas as pd
     >>> from frantic.controller import make_plan
@@ -93,10 +102,12 @@ def decode(
     now = Measurements.of(plan, busy)
     if plan.narrowing:
         _warn_of_unused(plan.narrowing, baseline, resolution_ms)
-        diagnosis = replayed(plan, now).assess().diagnosis
+        verdict = replayed(plan, now).assess()
+        diagnosis = verdict.cut_short(incomplete) if incomplete else verdict.diagnosis
         return diagnosis if plan.probes[0].round else replace(diagnosis, method=HANDED_OVER)
     quiet = None if baseline is None else Measurements.of(plan, baseline)
-    return OneRound(plan, resolution_ms=resolution_ms, quiet=quiet, busy=now).diagnosis
+    only = OneRound(plan, resolution_ms=resolution_ms, quiet=quiet, busy=now)
+    return only.cut_short(incomplete) if incomplete else only.diagnosis
 
 
 def _warn_of_unused(own: Narrowing, baseline: pd.DataFrame | None, resolution_ms: float) -> None:

@@ -5,9 +5,11 @@ from __future__ import annotations
 import hashlib
 import itertools
 from collections.abc import Iterable, Sequence
+from numbers import Integral
 
 import numpy as np
 
+from frantic.controller import ceilings
 from frantic.controller.arrays import Ints
 from frantic.controller.plans.plan import Probe
 from frantic.controller.topology.graph import Graph, node_indices
@@ -34,7 +36,7 @@ class Walks:
     def __init__(
         self, topology: Topology, monitors: Sequence[str], max_hops: int, avoid: Iterable[int] = ()
     ) -> None:
-        self._topology, self._max_hops = topology, max_hops
+        self._topology, self._max_hops = topology, ceilings.HOPS.whole(max_hops)
         costs = np.ones(len(topology.links))
         costs[self._ids(avoid)] = np.inf
         self._routes = Routes(Graph.of(topology), node_indices(topology, monitors), costs)
@@ -46,7 +48,8 @@ class Walks:
 
     def bounce(self, link: int, times: int = 1) -> Probe:
         """To a link, so many `times` to and fro over it, and back. At 0 it stops short."""
-        if (most := self.most_bounces(link)) < max(times, 1) or times < 0:
+        most = self.most_bounces(link)
+        if not isinstance(times, Integral) or most < max(times, 1) or times < 0:
             raise InputError(
                 f"{times} round trips over link {link} do not fit: a walk of {self._max_hops} hops "
                 f"that keeps off the avoided links can make {most}"
@@ -58,6 +61,8 @@ class Walks:
 
         Each link gets so many `times` to and fro, or as many as fit.
         """
+        if not isinstance(times, Integral):
+            raise InputError(f"times must be a whole number, not {times!r}")
         ids = np.flatnonzero(self._most) if links is None else np.unique(self._ids(links))
         for link in ids[self._most[ids] == 0].tolist():
             self.bounce(link)
@@ -82,10 +87,12 @@ class Walks:
         return self._probe(Walk(places[0], np.array(links, np.int32)))
 
     def _ids(self, links: Iterable[int]) -> Ints:
-        ids, size = np.fromiter(links, int), len(self._topology.links)
-        for link in ids[(ids < 0) | (ids >= size)]:
-            raise InputError(f"links are numbered 0 to {size - 1}, not {link}")
-        return ids
+        ids = list(links)
+        size = len(self._topology.links)
+        for link in ids:
+            if not (isinstance(link, int | float | np.number) and 0 <= link < size):
+                raise InputError(f"links are numbered 0 to {size - 1}, not {link}")
+        return np.array(ids, int)
 
     def _probe(self, walk: Walk) -> Probe:
         digest = hashlib.blake2s(f"{walk.start}{walk.links.tolist()}".encode(), digest_size=6)

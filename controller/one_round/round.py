@@ -61,6 +61,13 @@ class OneRound:
     def diagnosis(self) -> Diagnosis:
         return self.decoded.diagnosis
 
+    def cut_short(self, cause: str) -> Diagnosis:
+        """The diagnosis, if these are not all of the packets, or narrowing was still to follow."""
+        if self.busy is None or not len(self.busy.probe):
+            return Diagnosis.of_nothing(cause)
+        progress = f"It rests on {len(self.busy.probe):,} packets of one round."
+        return self.diagnosis.cut_short(cause, progress)
+
     @cached_property
     def decoded(self) -> Decoded:
         started_s = time.thread_time()

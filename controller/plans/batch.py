@@ -8,14 +8,14 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from frantic.controller.arrays import Floats, Ints, ranks
-from frantic.controller.plans.load import Loads, stretch_for
+from frantic.controller.arrays import Floats, Ints, ranks, runs, starts
+from frantic.controller.plans.load import Loads, Pacing, stretch_for
 from frantic.controller.plans.plan import Plan
 from frantic.probes.carriers.sizes import Sizes
 from frantic.probes.carriers.srv6 import SRV6
 
 # The packets of a train are this far apart, which keeps them in order.
-_BACK_TO_BACK_S = 5e-5
+BACK_TO_BACK_S = 5e-5
 
 
 class Pace(NamedTuple):
@@ -28,10 +28,22 @@ class Pace(NamedTuple):
 
 
 class Train(NamedTuple):
-    """Probes, by place in the plan, that leave back to back, several times over."""
+    """Probes, by place in the plan, that leave together, several times over.
+
+    They go back to back, unless each has its time after the first among the `offsets_s`.
+    Policers on their way need `refill_s` to earn back the tokens that one departure takes.
+    It gets to the first of them after `lead_s`.
+    """
 
     probes: tuple[int, ...]
     departures: int
+    offsets_s: tuple[float, ...] = ()
+    refill_s: float = 0.0
+    lead_s: float = 0.0
+
+    @property
+    def times_s(self) -> Floats:
+        return np.array(self.offsets_s or BACK_TO_BACK_S * np.arange(len(self.probes)))
 
 
 class Schedule(NamedTuple):
@@ -56,6 +68,7 @@ class Batch:
     span_s: float = 0.0
     seed: int = 0
     timeouts_s: Floats | None = None  # For each probe, if its healthy delay is known.
+    expected_s: Floats | None = None  # Or else, as much of that delay as is known.
     patient_s: float = 0.0  # No packet is given up for lost before the round has lasted so long.
     # A baseline measures links that are taken to be healthy. An epoch is all of a one-round plan.
     purpose: Literal["baseline", "epoch", "round"] = "round"
@@ -75,7 +88,10 @@ class Batch:
         """Every packet in order of time. Monitors start together, and each keeps its own pace."""
         monitor = self.plan.senders
         rests_s = np.maximum(pace.packet_s, pace.hop_s * self.plan.hops)
-        probe, at_s, departure = (self._trains if self.trains else self._turns)(monitor, rests_s)
+        if self.trains:
+            probe, at_s, departure = self._trains(monitor, rests_s, pace)
+        else:
+            probe, at_s, departure = self._turns(monitor, rests_s)
         # An agent sends its first packet at once.
         starts_s = np.full(len(self.plan.monitors), np.inf)
         np.minimum.at(starts_s, monitor[probe], at_s)
@@ -95,27 +111,49 @@ class Batch:
         at_s = _no_sooner(np.zeros(len(probe)), np.maximum(rests_s, even_s)[probe], monitor[probe])
         return probe, at_s, np.arange(len(probe))
 
-    def _trains(self, monitor: Ints, rests_s: Floats) -> tuple[Ints, Floats, Ints]:
+    def _trains(self, monitor: Ints, rests_s: Floats, pace: Pace) -> tuple[Ints, Floats, Ints]:
         counts = np.array([train.departures for train in self.trains])
         sizes = np.array([len(train.probes) for train in self.trains])
-        firsts = np.cumsum(sizes) - sizes
+        firsts = starts(sizes)
         members = np.concatenate([train.probes for train in self.trains])
-        rests_s = np.add.reduceat(rests_s[members], firsts)
+        offsets_s = np.concatenate([train.times_s for train in self.trains])
+        pacing = None
+        if pace.load_mbit:
+            loads = Loads.of(self.plan, members, pace.sizes)
+            pacing = Pacing.of(loads, np.repeat(np.arange(len(sizes)), sizes), pace.load_mbit)
+            offsets_s = np.maximum(offsets_s, pacing.offsets_s)
+
+        # From here on, arrays have an entry for each departure of a train.
+        train = np.repeat(np.arange(len(counts)), counts)
+        sender = monitor[members[firsts]][train]
+        rests_s = np.add.reduceat(rests_s[members], firsts)[train]
+        refills_s = np.array([train.refill_s for train in self.trains])[train]
 
         # Stratified sampling: a departure in each stretch of the round, anywhere in it, so that it
         # meets a fault with the chance of its share of the time. A crowded round is stretched.
-        train, turn = np.repeat(np.arange(len(counts)), counts), ranks(counts)
-        sender = monitor[members[firsts]][train]
-        span_s = max(self.span_s, np.bincount(sender, rests_s[train]).max())
+        span_s = max(self.span_s, np.bincount(sender, rests_s).max(), refills_s.sum())
         phase = np.random.default_rng(self.seed).random(len(train))
-        wanted_s = (turn + phase) * span_s / counts[train]
+        wanted_s = (ranks(counts) + phase) * span_s / counts[train]
+        if pacing:
+            wanted_s = _in_queues(wanted_s, pacing.drain_s[train], pacing.busiest[train])
+        leads_s = np.array([train.lead_s for train in self.trains])[train]
+        wanted_s = _in_queues(wanted_s + leads_s, refills_s, np.zeros_like(train)) - leads_s
         order = np.argsort(wanted_s, kind="stable")
-        train = train[order]
-        starts_s = _no_sooner(wanted_s[order], rests_s[train], sender[order])
+        starts_s = _no_sooner(wanted_s[order], rests_s[order], sender[order])
 
-        departure, place = np.repeat(np.arange(len(train)), sizes[train]), ranks(sizes[train])
-        probe = members[firsts[train][departure] + place]
-        return probe, starts_s[departure] + _BACK_TO_BACK_S * place, departure
+        train = train[order]
+        departure = np.repeat(np.arange(len(train)), sizes[train])
+        member = runs(firsts[train], sizes[train])
+        return members[member], starts_s[departure] + offsets_s[member], departure
+
+
+def _in_queues(wanted_s: Floats, rests_s: Floats, queue: Ints) -> Floats:
+    """`_no_sooner`, for times in any order. Those that need no rest wait for nothing."""
+    waiting = np.flatnonzero(rests_s)
+    waiting = waiting[np.argsort(wanted_s[waiting], kind="stable")]
+    at_s = wanted_s.copy()
+    at_s[waiting] = _no_sooner(wanted_s[waiting], rests_s[waiting], queue[waiting])
+    return at_s
 
 
 def _no_sooner(wanted_s: Floats, rests_s: Floats, sender: Ints) -> Floats:

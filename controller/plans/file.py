@@ -13,7 +13,7 @@ from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
-from pydantic import BaseModel
+from pydantic import BaseModel, PositiveInt
 
 from frantic.controller.arrays import Ints
 from frantic.controller.baseline.file import StoredBaseline, baseline_fields
@@ -43,6 +43,7 @@ _UNSTATED: dict[str, Any] = {
     "min_duty": 0.4,
     "control_odds": 1.5,
     "tolerated": 0.8,
+    "edition": 1,
 }
 _UNSTATED_PASSES = 0.75
 
@@ -65,8 +66,13 @@ def _lines(plan: Plan) -> Iterator[str]:
         "positions": dict(topology.positions),
         "geographic": topology.geographic,
     }
+    if topology.link_ids:
+        head["link_ids"] = topology.link_ids
+    if topology.ports:
+        head["ports"] = dict(topology.ports)
     if plan.narrowing:
         baseline, options = plan.narrowing
+        head["latencies_ms"] = dict(topology.latencies_ms)
         head |= {"narrowing": asdict(options), "baseline": baseline_fields(baseline)}
     yield "{\n"
     yield from (f'"{key}": {json.dumps(value)},\n' for key, value in head.items())
@@ -76,6 +82,10 @@ def _lines(plan: Plan) -> Iterator[str]:
             fields |= {"group": probe.group, "spanning": probe.spanning}
         if probe.round:
             fields |= {"round": probe.round, "trailing": probe.trailing}
+        if probe.crowd > 1:
+            fields["crowd"] = probe.crowd
+        if probe.survey:
+            fields["survey"] = True
         yield ",\n" if place else '"probes": [\n'
         yield json.dumps({**fields, "links": probe.links.tolist()}, separators=(",", ":"))
     yield "\n]}\n"
@@ -123,6 +133,8 @@ class _StoredProbe(BaseModel, coerce_numbers_to_str=True):
     spanning: str | None = None
     round: int = 0
     trailing: str | None = None
+    crowd: PositiveInt = 1
+    survey: bool = False
 
     def probe(self) -> Probe:
         if not isinstance(self.links, np.ndarray):
@@ -139,13 +151,26 @@ class _StoredPlan(BaseModel, coerce_numbers_to_str=True):
     labels: dict[str, str] = {}
     positions: dict[str, tuple[float, float]] = {}
     geographic: bool = False
+    link_ids: tuple[int, ...] = ()
+    latencies_ms: dict[int, float] = {}
+    ports: dict[int, tuple[str, str]] = {}
     options: dict[str, Any] | None = None
     narrowing: dict[str, Any] | None = None
     baseline: StoredBaseline | None = None
 
     def plan(self) -> Plan:
         topology = Topology(
-            self.nodes, self.links, self.name, self.labels, self.positions, self.geographic
+            self.nodes,
+            self.links,
+            self.name,
+            self.labels,
+            self.positions,
+            self.geographic,
+            latencies_ms=self.latencies_ms,
+            link_ids=self.link_ids,
+            ports={
+                link: ports for link, ports in self.ports.items() if 0 <= link < len(self.links)
+            },
         )
         options = dict(checked(PlanOptions, self.options, "plan")) if self.options else {}
         probes = tuple(probe.probe() for probe in self.probes)

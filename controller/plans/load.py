@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frantic.controller.arrays import Floats, Ints, order_of, runs
+from frantic.controller.arrays import Floats, Ints, changes, order_of, runs
 from frantic.controller.plans.plan import Plan
 from frantic.errors import InputError
 from frantic.probes.carriers.sizes import Sizes
@@ -16,6 +16,9 @@ MAX_LOAD_MBIT = 10.0
 # Packets reach a link unequally long after they leave. The rest of the bound allows for that.
 _USABLE = 0.9
 _BURST = 0.25
+# One train may take this share of the burst at once. It is heavy if it takes the second.
+_TRAIN_SHARE = 0.9
+_HEAVY_SHARE = 0.2
 _BINS_A_SECOND = 10
 
 
@@ -32,9 +35,56 @@ class Loads(NamedTuple):
         crossings = plan.crossings
         firsts = crossings.bounds[probes]
         widths = crossings.bounds[probes + 1] - firsts
-        bits = 8.0 * sizes.packet_bytes(plan.hops)[crossings.probe] * crossings.times
+        bits = 8.0 * sizes.most_bytes(plan.hops[crossings.probe], crossings.times)
         cells = runs(firsts, widths)
         return cls(np.arange(len(probes)).repeat(widths), crossings.link[cells], bits[cells])
+
+
+def _bucket(loads: Loads, bound_mbit: float) -> tuple[float, float]:
+    """The burst and the rate, in bits, that add up to a bound."""
+    heaviest = loads.bits.max()
+    bound = 1e6 * bound_mbit
+    burst = max(_BURST * bound, 1.5 * heaviest)
+    if (rate := _USABLE * bound - burst) < _BURST * bound:
+        raise InputError(
+            f"one probe puts {heaviest / 1e6:.2g} Mbit on a link, which is too much for a bound of "
+            f"{bound_mbit:g} Mbit/s; raise --max-load, or lower --max-hops"
+        )
+    return burst, rate
+
+
+class Pacing(NamedTuple):
+    """How to space heavy trains out, so that a round need not be stretched for a few of them.
+
+    Each packet must leave at least `offsets_s` after the first of its train. A train that is heavy
+    needs its `busiest` link to itself for `drain_s`, which is 0 for any other.
+    """
+
+    offsets_s: Floats
+    busiest: Ints
+    drain_s: Floats
+
+    @classmethod
+    def of(cls, loads: Loads, train: Ints, bound_mbit: float) -> Pacing:
+        """`train` has that of each packet, in order."""
+        burst, rate = _bucket(loads, bound_mbit)
+        cell = train[loads.packet] * (loads.link.max() + 1) + loads.link
+        order = order_of(cell)
+        packet, link, bits = loads.packet[order], loads.link[order], loads.bits[order]
+        # The bits that a train has put on a link, up to each of its packets.
+        firsts = changes(cell[order])
+        so_far = bits.cumsum()
+        so_far -= (so_far - bits)[firsts].repeat(np.diff(firsts, append=len(bits)))
+
+        offsets_s = np.zeros(len(train))
+        np.maximum.at(offsets_s, packet, (so_far - _TRAIN_SHARE * burst) / rate)
+        busiest = np.zeros(train[-1] + 1, int)
+        drain_s = np.zeros(train[-1] + 1)
+        heavy = np.flatnonzero(so_far > _HEAVY_SHARE * burst)
+        heavy = heavy[np.argsort(so_far[heavy])]  # The last that is assigned to a train stands.
+        busiest[train[packet[heavy]]] = link[heavy]
+        drain_s[train[packet[heavy]]] = so_far[heavy] / rate
+        return cls(offsets_s, busiest, drain_s)
 
 
 def stretch_for(loads: Loads, at_s: Floats, bound_mbit: float) -> tuple[float, float]:
@@ -43,13 +93,7 @@ def stretch_for(loads: Loads, at_s: Floats, bound_mbit: float) -> tuple[float, f
     Each link is then within a token bucket whose rate and burst add up to the bound, and which is
     full again after the rest. So the bound holds over any second, from round to round too.
     """
-    heaviest, bound = loads.bits.max(), 1e6 * bound_mbit
-    burst = max(_BURST * bound, 1.5 * heaviest)
-    if (rate := _USABLE * bound - burst) < _BURST * bound:
-        raise InputError(
-            f"one probe puts {heaviest / 1e6:.2g} Mbit on a link, which is too much for a bound of "
-            f"{bound_mbit:g} Mbit/s; raise --max-load, or lower --max-hops"
-        )
+    burst, rate = _bucket(loads, bound_mbit)
     order = order_of(loads.link)
     link, bits, times_s = loads.link[order], loads.bits[order], at_s[loads.packet[order]]
     sent = np.cumsum(bits)

@@ -10,6 +10,7 @@ from typing import Any, Literal, TypeAlias, get_args
 
 from pydantic import ConfigDict
 
+from frantic.controller import ceilings
 from frantic.controller.topology.model import Mode, suggest
 from frantic.errors import InputError
 from frantic.probes.carriers.srv6 import Srv6
@@ -94,13 +95,15 @@ class NarrowingOptions:
     """How to narrow. `monitors` are node ids.
 
     The quick look clears a link on as much evidence as `passes` good packets give. A lower
-    `min_loss` or `min_duty` asks for the deep look too. `budget` is the most packets to send.
-    `suspects` are links to examine first. With `directions` off, no cycles are sent.
+    `min_loss` or `min_duty` asks for the deep look too, and so does any `min_outage`. `budget` is
+    the most packets to send. `suspects` are links to examine first. With `directions` off, no
+    cycles are sent. If any `links` are given, the answer is about those alone. On a network of
+    one's own, `started` is when the probing began, in UTC.
 
-    The last four are for stored plans, which are judged as they were meant to be when they were
-    sent. The first three of those replace the proof's own parameters of the same names. And a link
+    The last five are for stored plans, which are judged as they were meant to be when they were
+    sent. The first three of those replace the proof's own parameters of the same names. A link
     that is short of the limits, but not suspect, passes if it is cleared of the `tolerated` loss
-    and duty.
+    and duty. And plans of the first `edition` lack the controls that the proof asks for now.
     """
 
     monitors: tuple[str, ...]
@@ -109,15 +112,19 @@ class NarrowingOptions:
     resolution_ms: float = RESOLUTION_MS
     min_loss: float | None = None
     min_duty: float | None = None
+    min_outage: float | None = None
     passes: int = 16
     budget: int | None = None
     directions: bool = True
     suspects: tuple[int, ...] = ()
     seed: int = 0
+    links: tuple[int, ...] = ()
+    started: str | None = None
     naming_odds: float | None = None
     control_odds: float | None = None
     down_after: int | None = None
     tolerated: float = 0.0
+    edition: int = 2
 
     def __post_init__(self) -> None:
         if not self.resolution_ms > 0:
@@ -126,6 +133,8 @@ class NarrowingOptions:
             raise InputError("the least loss to look for must be from 0.01% to 100%")
         if self.min_duty is not None and not 1e-3 <= self.min_duty <= 1:
             raise InputError("the least share of the time to look for must be from 0.1% to 100%")
+        if self.min_outage is not None and not 1e-3 <= self.min_outage <= 0.5:
+            raise InputError("the least outage to look for must be from 0.1% to 50% of the time")
         if self.seed < 0 or (self.budget is not None and self.budget < 1):
             raise InputError("the budget must be at least 1, and the seed at least 0")
         if self.mode not in get_args(Sought) or self.passes < 1 or not self.monitors:
@@ -135,6 +144,7 @@ class NarrowingOptions:
                 raise InputError(f"{name} must be at least 1")
         object.__setattr__(self, "monitors", tuple(map(str, self.monitors)))
         object.__setattr__(self, "suspects", tuple(map(int, self.suspects)))
+        object.__setattr__(self, "links", tuple(map(int, self.links)))
 
     def changed(self, settings: Mapping[str, Any]) -> NarrowingOptions:
         """These options, with the `settings` in the place of their own.
@@ -144,4 +154,9 @@ class NarrowingOptions:
         """
         for name in settings.keys() - vars(self).keys():
             raise InputError(f"unknown setting {name!r}.{suggest(name, vars(self))}")
+        ceilings.PASSES.check(settings.get("passes", self.passes))
+        if settings.get("budget") is not None:
+            ceilings.BUDGET.check(settings["budget"])
+        ceilings.SEED.whole(settings.get("seed", self.seed))
+        ceilings.HOPS.whole(settings.get("max_hops", self.max_hops))
         return replace(self, **settings)

@@ -30,7 +30,8 @@ class Probe:
 
     A weighted walk names its `group`, and the `spanning` probe that is subtracted from it.
     In narrowing, `round` counts from 1. There the spanning probe leaves together with this one.
-    Stored plans may name a `trailing` copy of it too, which was timed to return with this one.
+    A second, `trailing` one may follow, which is timed to return with this one. The packets of a
+    `crowd` leave back to back, so many at a time. A `survey` measures a link's baseline again.
     """
 
     id: str
@@ -40,6 +41,8 @@ class Probe:
     spanning: str | None = None
     round: int = 0
     trailing: str | None = None
+    crowd: int = 1
+    survey: bool = False
 
 
 class Crossings(NamedTuple):

@@ -122,23 +122,49 @@ class Routes:
         """For each link: to the node `out`, so many times over it, and back from `home`."""
         ends = (hops := self.depth[out] + crossings + self.depth[home]).cumsum()
         steps, starts = links.astype(np.int32).repeat(hops), ends - hops
-        self._lay_paths(steps, out, starts, 1)
-        self._lay_paths(steps, home, ends - 1, -1)
+        self.lay_climbs(steps, out, self.depth[out], starts + self.depth[out] - 1, -1)
+        self.lay_climbs(steps, home, self.depth[home], ends - self.depth[home], 1)
         spans = zip(self.root[out].tolist(), starts.tolist(), ends.tolist(), strict=True)
         return [Walk(monitor, steps[start:end]) for monitor, start, end in spans]
 
-    def _lay_paths(self, steps: Ints, nodes: Ints, places: Ints, way: int) -> None:
-        """Write each node's path into `steps` from its place on; with a `way` of -1, backward."""
-        while (below := self.via[nodes] >= 0).any():
-            nodes, places = nodes[below], places[below]
-            steps[places + way * (self.depth[nodes] - 1)] = self.via[nodes]
+    def lay_climbs(self, steps: Ints, nodes: Ints, hops: Ints, places: Ints, way: int) -> None:
+        """Write into `steps` so many `hops` from each node towards its monitor.
+
+        Each climb goes from its place on; with a `way` of -1, backward.
+        """
+        for done in range(hops.max(initial=0)):
+            going = hops > done
+            nodes, hops, places = nodes[going], hops[going], places[going]
+            steps[places + way * done] = self.via[nodes]
             nodes = self.parent[nodes]
+
+    def shared_depth(self, first: Ints, second: Ints) -> Ints:
+        """For each pair of nodes, how many links their paths have in common."""
+        is_deeper = self.depth[first] > self.depth[second]
+        low, high = np.where(is_deeper, first, second), np.where(is_deeper, second, first)
+        gap = self.depth[low] - self.depth[high]
+        for power, jump in enumerate(self._jumps):
+            low = np.where(gap >> power & 1, jump[low], low)
+        for jump in reversed(self._jumps):
+            apart = jump[low] != jump[high]
+            low, high = np.where(apart, jump[low], low), np.where(apart, jump[high], high)
+        return np.asarray(self.depth[np.where(low == high, low, self.parent[low])])
 
     def cycle(self, link: int) -> Walk:
         """Over a link once, forward. Its ends' paths must share a monitor and not use the link."""
         first, second = self.graph.ends[link].tolist()
         links = [*self.path(first), link, *self.path(second)[::-1]]
         return Walk(self.root.item(first), np.array(links, np.int32))
+
+    def laps(self, link: int, wanted: int, max_hops: int) -> tuple[Walk, int]:
+        """Its `cycle`, with the loop repeated up to so many times; and how many fit the cap."""
+        first, second = self.graph.ends[link].tolist()
+        out, home = self.path(first), self.path(second)
+        shared = sum(a == b for a, b in zip(out, home, strict=False))
+        loop = [*out[shared:], link, *home[shared:][::-1]]
+        laps = max(min(wanted, (max_hops - 2 * shared) // len(loop)), 1)
+        links = out[:shared] + loop * laps + out[:shared][::-1]
+        return Walk(self.root.item(first), np.array(links, np.int32)), laps
 
     def has_cycle(self, max_hops: int) -> Bools:
         """For each link, whether `cycle` gives a walk within the cap."""

@@ -15,6 +15,11 @@ class Walk(NamedTuple):
     start: int
     links: Ints
 
+    @property
+    def middle(self) -> int:
+        """The link at its middle: for a link's own probe, that link."""
+        return int(self.links.item(len(self.links) // 2))
+
 
 def visited(ends: Ints, start: int, links: Ints) -> Ints:
     """The nodes along a walk, `start` included: xor of a link's ends swaps them."""

@@ -29,9 +29,11 @@ class Status(StrEnum):
     HIDDEN = "hidden"  # A fault on another link keeps probes from it.
     OUT_OF_REACH = "out of reach"  # It could not be tested even if all were well.
     OPEN = "open"  # The evidence does not decide it.
+    NOT_TRIED = "not tried"  # The question was about other links.
 
 
 class Reason(StrEnum):
+    NOT_CHOSEN = "other links were chosen"
     NO_MONITOR = "no monitor is connected to it"
     UNSETTLED = "it has a fault, but more packets could change what that is called"
     NAMED = "its own probes fared worse than those that stop short of it"
@@ -45,6 +47,7 @@ class Reason(StrEnum):
     PATROLLED = "packets came back over it in this cycle, and its limits are those of its ledger"
     NOTHING_PASSED = "in this cycle, no packet got past a fault on the way to it"
     BEHIND_A_FAULT = "it can be reached only through a fault"
+    POLICED = "it can be reached only through a policer"
     NOISY_WALKS = "it can be reached only by noisy walks"
     CUT_SHORT = "the quick look cleared it, and the deep look was cut short"
     TOLERATED = "it is cleared of the limits that the plan was made for"
@@ -59,6 +62,7 @@ class Rule(NamedTuple):
 
 # fmt: off
 RULES = (
+    Rule(Status.NOT_TRIED,    Reason.NOT_CHOSEN,      lambda link: ~link.chosen),
     Rule(Status.OUT_OF_REACH, Reason.NO_MONITOR,      lambda link: ~link.connected),
 
     # One of the two tests has decided.
@@ -82,6 +86,7 @@ RULES = (
 
     # It is cleared of less than was asked.
     Rule(Status.WEAKER,       Reason.BEHIND_A_FAULT,  lambda link: link.behind & link.has_limits),
+    Rule(Status.WEAKER,       Reason.POLICED,         lambda link: link.policed & link.has_limits),
     Rule(Status.WEAKER,       Reason.NOISY_WALKS,     lambda link: link.noisy & link.has_limits),
     Rule(Status.CLEARED,      Reason.CUT_SHORT,       lambda link: link.cleared_quickly),
     Rule(Status.WEAKER,       Reason.TOLERATED,       lambda link: link.tolerated),
@@ -101,6 +106,7 @@ class Facts:
     def __init__(self, analysis: Analysis, followed: Collection[int] | None = None) -> None:
         self._analysis = analysis
         self._model = analysis.model
+        self.chosen: Bools = self._model.chosen
         self.connected: Bools = self._model.connected
         self.measured: Bools = self._model.baseline.known
         self.followed: Bools = marked(followed or (), self._model.size)
@@ -164,6 +170,12 @@ class Facts:
         analysis = self._analysis
         return ~analysis.within_reach(analysis.usable & ~analysis.named)
 
+    @property
+    def policed(self) -> Bools:
+        """No probe tests it without taking a policer's token."""
+        analysis = self._analysis
+        return analysis.policed | ~analysis.within_reach(analysis.usable & ~analysis.policed)
+
     @cached_property
     def reachable(self) -> Bools:
         """A probe gets to it, if need be through faults that let packets pass."""
@@ -174,7 +186,7 @@ class Facts:
     @cached_property
     def limits(self) -> LinkLimits:
         """The least faults that it is cleared of."""
-        unnamed = self.connected & ~self._analysis.named
+        unnamed = self.chosen & self.connected & ~self._analysis.named
         lagging = unnamed & ~self.cleared_quickly
         if lagging.any():
             lagging &= self.measured & self.reachable

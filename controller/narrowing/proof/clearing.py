@@ -17,8 +17,13 @@ The link is cleared when it does. A weighted mean of such scores is one too, so 
 shared between two values of b.
 
 A wrong b costs packets, and not truth. A walk that named faults spoil anyway has b = p, and counts
-for nothing. Here b is fitted to the same packets that it scores, where the proof wants it chosen
-before them. That matters only on walks that cross a named fault.
+for nothing. The proof wants b chosen before the packet is sent, so a walk is judged by what was
+known of its faults before its round. One that met a fault before that was named, or while it was
+taken for much less than it is, counts for nothing.
+
+Packets that leave together meet the same spell. So against a duty, a pair counts once and a crowd
+not at all. That duty is a share of the moments at which the link was probed. `outages` has the
+limit that is a share of time.
 
 Reference. Ramdas, Grünwald, Vovk and Shafer, "Game-theoretic statistics and safe anytime-valid
 inference", Statistical Science 38 (2023).
@@ -28,7 +33,7 @@ Scores are kept as their logarithms, in nats.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
@@ -38,7 +43,7 @@ from frantic.controller.arrays import Bools, Floats, Ints, row_sums
 from frantic.controller.faults import Fault
 from frantic.controller.narrowing.proof import parameters
 from frantic.controller.narrowing.proof.evidence import Evidence
-from frantic.controller.narrowing.proof.interference import Interference
+from frantic.controller.narrowing.proof.interference import Interference, unforeseen
 from frantic.controller.narrowing.proof.model import Target, loss_chance
 
 # Some rows of the evidence's entries.
@@ -73,28 +78,38 @@ class Clearing:
     informative_if_rare: Bools
 
     @classmethod
-    def of(cls, evidence: Evidence, faults: Mapping[int, Fault], scale: float = 1.0) -> Clearing:
-        """Judge every packet, allowing for the named `faults`.
+    def of(
+        cls,
+        evidence: Evidence,
+        faults: Mapping[int, Fault],
+        known: Sequence[Mapping[int, Fault]],
+        scale: float = 1.0,
+    ) -> Clearing:
+        """Judge every packet, allowing for the `faults` as they were `known` before each round.
 
         The delay that is looked for is `scale` times each link's limit.
         """
         model = evidence.model
         probes = evidence.probes
         probe = evidence.entries.probe
-        interference = Interference.of(evidence, faults, np.arange(len(probes.hops)))
+        interference = Interference.foreseen(evidence, known)
+        losing = [fault for fault in faults.values() if fault.loss]
+        delaying = [fault for fault in faults.values() if fault.delay]
         round_trips = evidence.entries.round_trips
         # A single crossing could miss a fault in the other direction, so it clears nothing.
         both_ways = round_trips > 0
 
         sent = probes.sent[probe] * both_ways
         lost = probes.lost[probe] * both_ways
-        arrives = ((1 - model.lost_chance(probes.hops)) * interference.survival)[probe]
+        survival = interference.survival * ~unforeseen(evidence, losing, known)
+        arrives = ((1 - model.lost_chance(probes.hops)) * survival)[probe]
 
         threshold_ms = _thresholds_ms(evidence, round_trips, scale)
         tail_ms = probes.tail_ms[probe]
         late = _late_packets(evidence, interference, threshold_ms) * both_ways
         on_time = (1 - model.late_chance(threshold_ms, tail_ms)).clip(0) * (threshold_ms > 0)
         on_time *= interference.on_time_by_entry(threshold_ms)
+        on_time *= ~unforeseen(evidence, delaying, known)[probe]
 
         good = sent - lost - late
         spoilt = Counts(good, lost + late, 1 - on_time * arrives)
@@ -108,6 +123,16 @@ class Clearing:
             spoilt=spoilt,
             informative_if_common=margin > parameters.NOISE_MARGINS[passing],
             informative_if_rare=margin > parameters.NOISE_MARGINS[passing + 1],
+        )
+
+    def goes_on_from(self, earlier: Clearing) -> bool:
+        """Are the packets of an `earlier` clearing all judged as they were there?"""
+        now, then = (
+            (*one.lost, *one.spoilt, one.informative_if_common, one.informative_if_rare)
+            for one in (self, earlier)
+        )
+        return self.evidence.model is earlier.evidence.model and all(
+            np.array_equal(new[: len(old)], old) for new, old in zip(now, then, strict=True)
         )
 
     def informative(self, duty: float) -> Bools:
@@ -128,7 +153,11 @@ class Clearing:
 
     def duty_bets(self, duty: float, rows: Rows = ALL) -> Floats:
         """The winnings against this duty, with the shape (bets, links). Here p = d."""
-        return self.bets(self.spoilt, duty * self.informative(duty)[rows], rows)
+        counted = self.informative(duty)[rows]
+        if self.evidence.model.is_strict:
+            probe = self.evidence.entries.probe[rows]
+            counted = counted & self.evidence.probes.leaves_at_random[probe]
+        return self.bets(self.spoilt, duty * counted, rows)
 
     def target_bets(self, target: Target, rows: Rows = ALL) -> Floats:
         """The winnings against a target's loss and its duty, with the shape (bets, 2, links)."""
@@ -174,7 +203,7 @@ def _late_packets(evidence: Evidence, interference: Interference, threshold_ms: 
     """For each entry, how many of its probe's packets passed its threshold."""
     probes = evidence.probes
     packets = evidence.packets
-    if not evidence.packets_sent:
+    if not len(packets.probe):
         return np.zeros(len(threshold_ms), int)
     # An early packet is spoilt too, since a link that has become faster could mask a slow one.
     off_ms = np.abs(packets.excess_ms - interference.least_ms[packets.probe])

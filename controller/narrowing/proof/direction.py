@@ -1,8 +1,9 @@
 """Which way a named fault runs.
 
-A cycle crosses the link once, and the reverse cycle crosses it the other way. There are three
-hypotheses: the fault is forward, backward, or on both directions alike. They start as equally
-likely, and Bayes' rule weighs them by which cycles were spoilt.
+A cycle crosses the link one way, and the reverse cycle crosses it the other. Against a light loss
+it may make several laps. There are three hypotheses: the fault is forward, backward, or on both
+directions alike. They start as equally likely, and Bayes' rule weighs them by which cycles were
+spoilt.
 """
 
 from __future__ import annotations
@@ -18,7 +19,7 @@ from frantic.controller.arrays import Bools, Floats, Ints
 from frantic.controller.faults import Delay, Fault, Loss, Way
 from frantic.controller.narrowing.proof import parameters
 from frantic.controller.narrowing.proof.evidence import Evidence, Packets
-from frantic.controller.narrowing.proof.naming import likelihood_nats
+from frantic.controller.narrowing.proof.model import likelihood_nats, loss_chance
 
 # A direction is given at this posterior. In simulation, 99% of those given are then right.
 _CERTAINTY = 0.95
@@ -45,9 +46,12 @@ class _Outcomes(NamedTuple):
 
 def with_direction(evidence: Evidence, fault: Fault, rows: Ints) -> Fault:
     """The fault with its direction, if these rows of its entries in cycles tell that."""
+    if not gains_by_laps(fault):
+        rows = rows[evidence.entries.crossings[rows] == 1]
     probes = evidence.entries.probe[rows]
     packets = evidence.packets_of(probes)
-    forward = np.repeat(evidence.entries.net[rows] > 0, evidence.probes.sent[probes])
+    laps = np.repeat(evidence.entries.net[rows], evidence.probes.sent[probes])
+    forward = laps > 0
     if fault.delay:
         outcomes = _late_cycles(evidence, fault.link, fault.delay, packets)
     elif fault.loss and fault.loss.pattern in ("crossing", "spell"):
@@ -57,7 +61,8 @@ def with_direction(evidence: Evidence, fault: Fault, rows: Ints) -> Fault:
 
     alone = min(max(outcomes.round_trip_share, _LEAST_SHARE), _MOST_SHARE)
     each_way = 1 - math.sqrt(1 - alone)
-    direction = _likeliest_way(outcomes, forward, alone, each_way)
+    shares = (loss_chance(share, np.abs(laps)) for share in (alone, each_way))
+    direction = _likeliest_way(outcomes, forward, *shares)
     if direction is None:
         # So many that a faulty direction would hardly return them all in good order.
         needed = math.ceil(math.log(1 - _CERTAINTY) / math.log(1 - each_way))
@@ -68,6 +73,11 @@ def with_direction(evidence: Evidence, fault: Fault, rows: Ints) -> Fault:
         counted = outcomes.counted
         forward_share = _forward_share(fault.delay, packets.excess_ms[counted], forward[counted])
     return replace(fault, direction=direction, forward_share=forward_share)
+
+
+def gains_by_laps(fault: Fault) -> bool:
+    """Does each crossing give it another chance to spoil a packet?"""
+    return fault.kind == "lossy" and fault.loss is not None and fault.loss.pattern == "crossing"
 
 
 def _late_cycles(evidence: Evidence, link: int, delay: Delay, packets: Packets) -> _Outcomes:
@@ -97,22 +107,25 @@ def _lost_cycles(evidence: Evidence, loss: Loss, packets: Packets) -> _Outcomes:
 
 
 def _likeliest_way(
-    outcomes: _Outcomes, forward: Bools, alone: float, each_way: float
+    outcomes: _Outcomes, forward: Bools, alone: Floats, each_way: Floats
 ) -> Way | None:
-    """A fault in one direction spoils the share `alone` of crossings, and in both `each_way`."""
+    """A fault in one direction spoils the share `alone` of packets, and in both `each_way`."""
     bad, counted, healthy_chance, _ = outcomes
     if np.count_nonzero(bad & counted) < parameters.LEAST_BAD_PACKETS:
         return None
     hypotheses: dict[Way, Floats] = {
         "forward": np.where(forward, alone, 0.0),
         "backward": np.where(forward, 0.0, alone),
-        "both": np.full(len(forward), each_way),
+        "both": each_way,
     }
     nats = likelihood_nats(bad, ~bad, healthy_chance, np.array(list(hypotheses.values())))
     posterior = softmax(nats[:, counted].sum(axis=1))
     if posterior.max() < _CERTAINTY:
         return None
-    return list(hypotheses)[int(posterior.argmax())]
+    way = list(hypotheses)[int(posterior.argmax())]
+    # One spike, on a cycle in the healthy direction, must not make a fault run both ways.
+    each_bad = [np.count_nonzero(bad & counted & side) for side in (forward, ~forward)]
+    return None if way == "both" and min(each_bad) < parameters.LEAST_BAD_PACKETS else way
 
 
 def _forward_share(delay: Delay, excess_ms: Floats, forward: Bools) -> float | None:

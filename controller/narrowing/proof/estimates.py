@@ -33,6 +33,8 @@ _CLOCK_STEP_MS = 100.0
 _CLOCK_STEP_RATIO = 10
 # A delay is taken never to fall more than this many standard deviations below its mean.
 _FLOOR_SIGMAS = 3
+# With fewer samples that can be trusted, a delay gets bounds in the place of an interval.
+_LEAST_FAIR_SAMPLES = 6
 # Above this, an estimate of the autocorrelation would leave next to no effective samples.
 _MOST_AUTOCORRELATION = 0.8
 
@@ -49,11 +51,16 @@ _CLEAN_SURVIVAL = 0.9
 
 
 class Samples(NamedTuple):
-    """For each packet: when it left, the extra delay of one round trip, and that delay's noise."""
+    """For each packet: when it left, the extra delay of one round trip, and that delay's noise.
+
+    It made so many `round_trips`, in this `round`.
+    """
 
     sent_s: Floats
     excess_ms: Floats
     sigma_ms: Floats
+    round_trips: Floats | Ints
+    round: Ints
 
     def then(self, more: Samples) -> Samples:
         return Samples._make(map(np.concatenate, zip(self, more, strict=True)))
@@ -77,7 +84,32 @@ def delay_of(model: Model, link: int, samples: Samples) -> Delay | None:
     # The samples are of round trips, and the mean is of one crossing.
     mean_ms = time_average(kept_ms / 2, bias=math.sqrt(model.bias_ms2[link]) / 2)
     duty = 1.0 if steady else float(late.mean())
-    return Delay(mean_ms, duty, steady, floor_ms, np.sort(np.abs(kept_ms - floor_ms)))
+    return Delay(mean_ms, duty, steady, floor_ms, np.sort(np.abs(kept_ms - floor_ms)), len(kept_ms))
+
+
+def with_fair_mean(model: Model, link: int, delay: Delay, own: Samples, since: float) -> Delay:
+    """A delay that moves, with the mean of the samples that can be trusted for that.
+
+    Those made one round trip, since a packet that bounces comes back to a queue that it has just
+    waited out. And they were sent `since` the link was named, so were not picked for being late.
+    """
+    order = np.argsort(own.sent_s, kind="stable")
+    fair = (own.round_trips == 1) & (own.round >= since) & ~np.isnan(own.excess_ms)
+    crossings_ms = own.excess_ms[order[fair[order]]] / 2
+    least_ms = delay.floor_ms / 2
+    most_ms = least_ms + delay.worst_swing_ms / 2
+    if len(crossings_ms) < _LEAST_FAIR_SAMPLES:
+        bounds = Interval(delay.mean_ms.value, least_ms, most_ms)
+        return replace(delay, mean_ms=bounds, samples=len(crossings_ms))
+
+    # A few samples of a bursty queue can miss its bursts, and then seem more alike than it is. As
+    # in Agresti and Coull's interval, each end is worked out with one more sample, an extreme one.
+    crossings_ms = crossings_ms[crossings_ms <= most_ms + _CLOCK_STEP_MS]
+    bias_ms = math.sqrt(model.bias_ms2[link]) / 2
+    low_ms = time_average(crossings_ms, bias_ms, and_one=least_ms).low
+    high_ms = time_average(crossings_ms, bias_ms, and_one=most_ms).high
+    mean_ms = Interval(float(crossings_ms.mean()), low_ms, high_ms)
+    return replace(delay, mean_ms=mean_ms, samples=len(crossings_ms))
 
 
 def _near_their_median(excess_ms: Floats, sigma_ms: Floats) -> Bools:
@@ -91,12 +123,12 @@ def _clock_steps(excess_ms: Floats, late: Bools) -> Bools:
     return np.asarray(np.abs(excess_ms) > _CLOCK_STEP_MS + _CLOCK_STEP_RATIO * typical_ms)
 
 
-def time_average(samples: Floats, bias: float) -> Interval:
+def time_average(samples: Floats, bias: float, and_one: float | None = None) -> Interval:
     """The mean of samples in order of time, which share an error of the standard deviation `bias`.
 
     Samples of a queue are correlated. If they follow an AR(1) process with the autocorrelation rho,
     then n of them are worth n (1 - rho) / (1 + rho) independent ones. The interval is Student's,
-    on that effective sample size.
+    on that effective sample size. One more, `and_one`, may be added to those independent ones.
     """
     count = len(samples)
     mean = float(samples.mean())
@@ -109,6 +141,11 @@ def time_average(samples: Floats, bias: float) -> Interval:
     effective = count * (1 - rho) / (1 + rho)
 
     variance = squares / max(count - 1, 1)
+    if and_one is not None:
+        weight = 1 / (effective + 1)
+        variance = (1 - weight) * (variance + weight * (and_one - mean) ** 2)
+        mean += weight * (and_one - mean)
+        effective += 1
     error = math.sqrt(variance / effective + bias**2)
     # With fewer than two degrees of freedom, Student's quantile would say nothing at all.
     margin = float(stdtrit(max(effective - 1, 2), 1 - _TAIL)) * error

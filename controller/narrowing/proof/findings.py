@@ -10,7 +10,8 @@ each with the faults on the way to it allowed for. That takes two passes:
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping
+import math
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar, cast
 
@@ -20,7 +21,7 @@ from frantic.controller.arrays import Bools, Ints
 from frantic.controller.faults import Delay, Fault, Interval, Loss
 from frantic.controller.narrowing.proof import parameters
 from frantic.controller.narrowing.proof.direction import with_direction
-from frantic.controller.narrowing.proof.estimates import Samples, delay_of, loss_of
+from frantic.controller.narrowing.proof.estimates import Samples, delay_of, loss_of, with_fair_mean
 from frantic.controller.narrowing.proof.evidence import NONE, Evidence
 from frantic.controller.narrowing.proof.interference import Interference
 from frantic.controller.narrowing.proof.naming import FASTER, SLOWER, OwnProbes
@@ -49,8 +50,16 @@ class Memo:
         return cast(Result, self._results[key])
 
 
-def find_faults(evidence: Evidence, known: Mapping[int, Fault], memo: Memo) -> dict[int, Fault]:
-    """The faults that this evidence shows, by link. Those `known` before are only allowed for."""
+def find_faults(
+    evidence: Evidence,
+    known: Mapping[int, Fault],
+    history: Sequence[Mapping[int, Fault]],
+    memo: Memo,
+) -> dict[int, Fault]:
+    """The faults that this evidence shows, by link. Those `known` before are only allowed for.
+
+    `history` has the faults as they stood before each round.
+    """
     found: dict[int, Fault] = {}
 
     def worked_out(work: Callable[..., Result], link: int, rows: Ints, *more: Hashable) -> Result:
@@ -62,17 +71,25 @@ def find_faults(evidence: Evidence, known: Mapping[int, Fault], memo: Memo) -> d
         key = (work, link, len(rows), sizes_passed, *others.values(), *more)
         return memo.get(key, lambda: work(evidence, link, others, *more))
 
+    def tested(link: int) -> tuple[_Symptoms, Fault | None]:
+        before = history[-1].get(link) if history else None
+        was_lossy = bool(before and before.kind == "lossy" and link not in known)
+        return worked_out(_tested, link, evidence.own_entries(link), was_lossy)
+
     for link in _candidates(evidence):
-        _, fault = worked_out(_tested, link, evidence.own_entries(link))
+        _, fault = tested(link)
         if fault:
             found[link] = fault
 
     for link in list(found):
         del found[link]
-        symptoms, _ = worked_out(_tested, link, evidence.own_entries(link))
+        symptoms, _ = tested(link)
         if not (symptoms.sign or symptoms.loses):
             continue
-        if fault := worked_out(_measured_by_all, link, evidence.entries_over(link), symptoms):
+        # The packets that named a link were picked for being bad, and those after them were not.
+        since = next((place for place, faults in enumerate(history) if link in faults), math.inf)
+        rows = evidence.entries_over(link)
+        if fault := worked_out(_measured_by_all, link, rows, symptoms, since):
             found[link] = fault
     return dict(sorted(found.items()))
 
@@ -112,16 +129,22 @@ class _Symptoms:
 
 
 def _tested(
-    evidence: Evidence, link: int, others: Mapping[int, Fault]
+    evidence: Evidence, link: int, others: Mapping[int, Fault], was_lossy: bool
 ) -> tuple[_Symptoms, Fault | None]:
     """Run the naming tests. Any fault is measured by the link's own probes alone."""
     own = OwnProbes(evidence, link, others)
     sign = next((sign for sign in (SLOWER, FASTER) if own.shows_delay(sign)), 0)
-    samples = Samples(own.sent_s, own.own_ms / own.round_trips, own.sigma_ms / own.round_trips)
+    samples = Samples(
+        own.sent_s,
+        own.own_ms / own.round_trips,
+        own.sigma_ms / own.round_trips,
+        own.round_trips,
+        own.round,
+    )
     symptoms = _Symptoms(
         link,
         sign,
-        loses=own.shows_loss(slow=bool(sign)),
+        loses=own.shows_loss(slow=bool(sign), shown_before=was_lossy),
         single_round_trips=int(np.count_nonzero(own.round_trips == 1)),
         samples=samples,
         delay=delay_of(evidence.model, link, samples) if sign else None,
@@ -130,25 +153,27 @@ def _tested(
 
 
 def _measured_by_all(
-    evidence: Evidence, link: int, others: Mapping[int, Fault], symptoms: _Symptoms
+    evidence: Evidence, link: int, others: Mapping[int, Fault], symptoms: _Symptoms, since: float
 ) -> Fault | None:
-    """The fault as all walks over its link measure it, with its direction."""
+    """The fault as all walks over its link measure it. It has been named `since` that round."""
     rows = evidence.entries_over(link)
     entries = evidence.entries.at(rows)
     interference = Interference.of(evidence, others, entries.probe)
 
     delay = symptoms.delay
     if delay and not delay.steady:
-        # Own probes see a queue for a few rounds only. With the tours, they span the diagnosis.
+        # Own probes see a queue for a few rounds only. The tours show how else it can swing.
         is_tour = (evidence.probes.own_link[entries.probe] == NONE) & (entries.net == 0)
         from_tours = _samples(evidence, rows[is_tour & ~interference.delayed])
         delay = delay_of(evidence.model, link, symptoms.samples.then(from_tours))
+        if delay and evidence.model.is_strict:
+            delay = with_fair_mean(evidence.model, link, delay, symptoms.samples, since)
 
     fault = _fault(evidence, symptoms, delay, rows, interference)
     if fault is None:
         return None
     clean = ~interference.delayed & (interference.survival > _CLEAN_SURVIVAL)
-    return with_direction(evidence, fault, rows[(entries.crossings == 1) & clean])
+    return with_direction(evidence, fault, rows[(entries.round_trips == 0) & clean])
 
 
 def _fault(
@@ -195,7 +220,13 @@ def _samples(evidence: Evidence, rows: Ints) -> Samples:
     packets = evidence.packets_of(probes)
     round_trips = np.repeat(evidence.entries.crossings[rows] / 2, evidence.probes.sent[probes])
     sigma_ms = evidence.probes.sigma_ms[packets.probe]
-    return Samples(packets.sent_s, packets.excess_ms / round_trips, sigma_ms / round_trips)
+    return Samples(
+        packets.sent_s,
+        packets.excess_ms / round_trips,
+        sigma_ms / round_trips,
+        round_trips,
+        evidence.probes.round[packets.probe],
+    )
 
 
 def sizes_in_doubt(evidence: Evidence, link: int, passed_bytes: int) -> tuple[int, int] | None:

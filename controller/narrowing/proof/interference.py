@@ -6,15 +6,19 @@ fault's steady delay off each packet, and expect as many more spoilt packets as 
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from frantic.controller.arrays import Bools, Floats, Ints, runs, starts
+from frantic.controller.arrays import Bools, Floats, Ints, marked, runs, starts
 from frantic.controller.faults import Fault
+from frantic.controller.narrowing.proof import parameters
 from frantic.controller.narrowing.proof.evidence import Entries, Evidence
+
+# A fault, the places among some probes of those that cross it, and their entries for it.
+_Meeting: TypeAlias = tuple[Fault, Ints, Entries]
 
 
 class _Swing(NamedTuple):
@@ -39,13 +43,29 @@ class Interference:
 
     @classmethod
     def of(cls, evidence: Evidence, faults: Mapping[int, Fault], probes: Ints) -> Interference:
+        return cls._of(evidence, _meetings(evidence, faults, probes), probes)
+
+    @classmethod
+    def foreseen(cls, evidence: Evidence, known: Sequence[Mapping[int, Fault]]) -> Interference:
+        """For all probes, each by the faults that were `known` before its round."""
+        rounds = evidence.probes.round
+        bounds = np.searchsorted(rounds, np.arange(len(known) + 1)).tolist()
+        meetings = (
+            (fault, first + met, entries)
+            for faults, first, end in zip(known, bounds[:-1], bounds[1:], strict=True)
+            for fault, met, entries in _meetings(evidence, faults, np.arange(first, end))
+        )
+        return cls._of(evidence, meetings, np.arange(len(rounds)))
+
+    @classmethod
+    def _of(cls, evidence: Evidence, meetings: Iterable[_Meeting], probes: Ints) -> Interference:
         survival = np.ones(len(probes))
         least_ms = np.zeros(len(probes))
         usual_ms = np.zeros(len(probes))
         delayed = np.zeros(len(probes), bool)
         queues = np.zeros(len(probes), int)
         swings = []
-        for fault, met, entries in _meetings(evidence, faults, probes):
+        for fault, met, entries in meetings:
             # A fault may be all in one direction, so a single crossing counts as a round trip.
             round_trips = (entries.crossings + np.abs(entries.net)) / 2
             if loss := fault.loss:
@@ -87,14 +107,33 @@ def others_than(link: int, faults: Mapping[int, Fault]) -> dict[int, Fault]:
     return {other: fault for other, fault in faults.items() if other != link}
 
 
-def _meetings(
-    evidence: Evidence, faults: Mapping[int, Fault], probes: Ints
-) -> Iterator[tuple[Fault, Ints, Entries]]:
-    """Each fault, the places among `probes` of those that cross it, and their entries for it."""
+def unforeseen(
+    evidence: Evidence, faults: Iterable[Fault], known: Sequence[Mapping[int, Fault]]
+) -> Bools:
+    """For each probe, whether it met one of these faults before that was `known` for what it is."""
+    probes = np.zeros(len(evidence.probes.hops), bool)
+    for fault in faults:
+        foreseen = np.array([_foretold(then.get(fault.link), fault) for then in known], bool)
+        crossing = evidence.entries.probe[evidence.entries_over(fault.link)]
+        probes[crossing[~foreseen[evidence.probes.round[crossing]]]] = True
+    return probes
+
+
+def _foretold(then: Fault | None, now: Fault) -> bool:
+    if then is None or then.kind != now.kind:
+        return False
+    if now.loss and not (then.loss and then.loss.pattern == now.loss.pattern):
+        return False
+    if then.delay and now.delay:
+        swing_ms = parameters.FORESEEN_SWING * then.delay.worst_swing_ms
+        return then.delay.steady == now.delay.steady and now.delay.worst_swing_ms <= swing_ms
+    return True
+
+
+def _meetings(evidence: Evidence, faults: Mapping[int, Fault], probes: Ints) -> Iterator[_Meeting]:
     if not faults:
         return
-    is_faulty = np.zeros(evidence.model.size, bool)
-    is_faulty[list(faults)] = True
+    is_faulty = marked(faults, evidence.model.size)
     rows = evidence.entries_of(probes)
     places = np.repeat(np.arange(len(probes)), evidence.probes.links[probes])
     on_a_fault = is_faulty[evidence.entries.link[rows]]

@@ -95,7 +95,7 @@ class Ledger:
 
     def _tally(self, analysis: Analysis, link: int) -> Tally:
         own = OwnProbes(analysis.evidence, link, others_than(link, analysis.faults))
-        tally = own.loss_tally(slow=False)
+        tally = own.loss_tally()
         return tally + self.tallies[link] if link in self.tallies else tally
 
     def _faults(
@@ -114,7 +114,7 @@ class Ledger:
         clearing = analysis.clearing
         this_cycle = [*map(clearing.loss_bets, _LOSSES), *map(clearing.duty_bets, _DUTIES)]
         bets = (self.bets + np.array(this_cycle)).clip(max=parameters.MOST_WINNINGS_NATS)
-        if faults.keys() - self.faults.keys():
+        if faults.keys() - self.faults.keys() or analysis.has_new_trouble:
             # What the new fault did before it was named was held against other links.
             in_debt = score(bets.swapaxes(0, 1)) < 0
             bets *= ~in_debt[:, None]

@@ -7,8 +7,8 @@ Proof. The limits are tried in a fixed order, from the weakest down, and the des
 first that is not cleared. For the claim to be false, it must have passed the first rung at or below
 the link's true fault. That is one test, and `clearing` bounds its chance of error.
 
-The claim does not cover the larger delays that are tried behind a queue. Each of those is a further
-test at the full alpha.
+Behind a queue, larger delays are tried too. They come first in the same order, the largest first,
+so they share that one alpha.
 
 Reference. This is fixed-sequence testing: Maurer, Hothorn and Lehmacher (1995).
 """
@@ -23,7 +23,7 @@ import numpy as np
 from frantic.controller.arrays import Bools, Floats
 from frantic.controller.narrowing.proof import parameters
 from frantic.controller.narrowing.proof.analysis import Analysis
-from frantic.controller.narrowing.proof.clearing import Clearing, score
+from frantic.controller.narrowing.proof.clearing import score
 
 
 class LinkLimits(NamedTuple):
@@ -77,7 +77,7 @@ def _rungs(asked: float) -> list[float]:
 
 
 def _at_larger_delays(analysis: Analysis, duty: Floats, lagging: Bools) -> tuple[Floats, Floats]:
-    """Try ever larger delays, until each link is cleared of the quick look's duty.
+    """Try ever smaller delays, while each lagging link is cleared of the quick look's duty.
 
     Returns each link's duty, and the multiple of its delay limit for which that holds.
     """
@@ -85,13 +85,16 @@ def _at_larger_delays(analysis: Analysis, duty: Floats, lagging: Bools) -> tuple
     rungs = [rung for rung in _rungs(target.duty) if rung >= parameters.QUICK_DUTY]
     no_pacers = np.zeros(len(duty), bool)
     scales = np.ones(len(duty))
-    for scale in parameters.DELAY_SCALES:
-        still_lagging = lagging & (duty > parameters.QUICK_DUTY)
-        if not still_lagging.any():
+    descending = lagging & (duty > parameters.QUICK_DUTY)
+    for step, scale in enumerate(parameters.DELAY_SCALES):
+        if not descending.any():
             break
-        clearing = Clearing.of(analysis.evidence, analysis.faults, scale)
-        at_this_scale = lowest_cleared(clearing.duty_bets, rungs, target.nats, no_pacers)
-        better = still_lagging & (at_this_scale < duty)
-        duty = np.where(better, at_this_scale, duty)
-        scales[better] = scale
+        clearing = analysis.clearing_of(scale=scale)
+        if step == 0:
+            at_this_scale = lowest_cleared(clearing.duty_bets, rungs, target.nats, no_pacers)
+            duty = np.where(descending, at_this_scale, duty)
+        else:
+            descending &= score(clearing.duty_bets(parameters.QUICK_DUTY)) >= target.nats
+        scales[descending] = scale
+        descending &= duty <= parameters.QUICK_DUTY
     return duty, scales

@@ -26,7 +26,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from frantic.controller.arrays import Bools, Floats, Ints
+from frantic.controller.arrays import Bools, Floats, Ints, marked
 from frantic.controller.baseline.learning import PACKETS_A_LINK
 from frantic.controller.baseline.model import Baseline
 from frantic.controller.narrowing.proof import parameters
@@ -35,6 +35,7 @@ from frantic.controller.topology.coverage import nodes_reached
 from frantic.controller.topology.graph import Graph, node_indices
 from frantic.controller.topology.model import Topology
 from frantic.controller.walks.routes import Routes
+from frantic.errors import InputError
 
 
 class Target(NamedTuple):
@@ -48,6 +49,22 @@ class Target(NamedTuple):
 def loss_chance(loss: Floats | float, round_trips: Floats | Ints) -> Floats:
     """The chance to lose a packet in so many round trips: 1 - (1 - h)^w."""
     return np.asarray(1 - (1 - loss) ** round_trips, float)
+
+
+def likelihood_nats(
+    bad: Bools | Ints | Floats, good: Bools | Ints | Floats, healthy: Floats, faulty: Floats
+) -> Floats:
+    """The log-likelihood ratio of some packets, for a fault against a `healthy` chance of bad ones.
+
+    The fault spoils the share `faulty` of the packets that would have been good.
+    """
+    faulty = np.minimum(faulty, parameters.MOST_SPOILT)
+    return np.asarray(bad * spoilt_nats(healthy, faulty) + good * np.log1p(-faulty))
+
+
+def spoilt_nats(healthy: Floats, faulty: Floats) -> Floats:
+    """What one spoilt packet adds to that ratio."""
+    return np.asarray(np.log1p(faulty * ((1 - healthy) / healthy)))
 
 
 def quick_target(options: NarrowingOptions, *, wary: bool = False) -> Target:
@@ -72,7 +89,7 @@ def deep_target(options: NarrowingOptions, healthy_chance: float = 0.0) -> Targe
     """
     loss = options.min_loss or parameters.QUICK_LOSS
     duty = options.min_duty or _matching_duty(loss, healthy_chance)
-    if loss >= parameters.WARY_LOSS and duty >= parameters.QUICK_DUTY:
+    if loss >= parameters.WARY_LOSS and duty >= parameters.QUICK_DUTY and not options.min_outage:
         return None
     usual_nats = -math.log(parameters.DEEP_MISS_CHANCE)
     return Target(loss, duty, usual_nats * options.passes / NarrowingOptions.passes)
@@ -114,6 +131,9 @@ class Model:
         self.naming_odds = options.naming_odds or parameters.NAMING_ODDS
         self.control_odds = options.control_odds or parameters.CONTROL_ODDS
         self.down_after = options.down_after or parameters.DOWN_AFTER_PACKETS
+        self.is_strict = options.edition > 1
+        if not set(options.links) <= set(range(self.size)):
+            raise InputError(f"the links to try must be from 0 to {self.size - 1}")
 
     @cached_property
     def deep(self) -> Target | None:
@@ -124,6 +144,11 @@ class Model:
         """The links that lie in a part of the network that has a monitor."""
         reached = nodes_reached(self.topology, self.options.monitors)
         return reached[self.topology.ends[:, 0]]
+
+    @cached_property
+    def chosen(self) -> Bools:
+        """The links that the answer is to be about."""
+        return marked(self.options.links or range(self.size), self.size)
 
     def routes(self, usable: Bools, costs: Floats | float = 1.0) -> Routes:
         """The cheapest paths from the monitors over the `usable` links."""
@@ -199,6 +224,12 @@ class Model:
         in_tenths_ms = np.ceil(10 * crossing_ms) / 10
         return np.asarray(np.maximum(self.least_ms, in_tenths_ms))
 
+    def late_threshold_ms(self, link: int | Ints, round_trips: Ints, sigma_ms: Floats) -> Floats:
+        """What an own probe of a healthy link keeps within, even if the link's load has drifted."""
+        # A queue's waits spread by as much as their mean rises.
+        spread_ms = np.hypot(sigma_ms, np.sqrt(round_trips) * self.drift_ms[link])
+        return np.asarray(round_trips * self.allowed_ms[link] + parameters.NOISE_SIGMAS * spread_ms)
+
     # How often a healthy walk is spoilt.
 
     def lost_chance(self, hops: Ints) -> Floats:
@@ -226,8 +257,21 @@ class Model:
         typical_hops = np.array(round(self.noise.typical_hops))
         return by_spike + float(self.lost_chance(typical_hops))
 
+    # How often one may be, and not be held against a link.
+
+    def worst_lost_chance(self, hops: Ints) -> Floats:
+        return self._worst(self.lost_chance(hops))
+
+    def worst_late_chance(self, threshold_ms: Floats, tail_ms: Floats) -> Floats:
+        return self._worst(self.late_chance(threshold_ms, tail_ms))
+
+    def _worst(self, in_baseline: Floats) -> Floats:
+        worst = parameters.HEALTHY_WORSENING * in_baseline + self._spare_chance
+        return np.asarray(worst.clip(max=1))
+
     @cached_property
-    def unseen_chance(self) -> float:
+    def _spare_chance(self) -> float:
         """How common a trouble may be that no packet of the baseline happened to meet."""
         packets = self.noise.packets or PACKETS_A_LINK * int(self.baseline.known.sum())
-        return parameters.RULE_OF_THREE / max(packets, PACKETS_A_LINK)
+        unseen = parameters.RULE_OF_THREE / max(packets, PACKETS_A_LINK)
+        return max(unseen, parameters.HEALTHY_SPARE_CHANCE)

@@ -74,6 +74,9 @@ RARE_DUTY = 0.2
 # A walk only passes a link if it makes at least this many times the round trips over another.
 PASSING_RATIO = 3
 
+# A queue was foreseen if it has since swung at most this many times as far as it then had.
+FORESEEN_SWING = 1.3
+
 # A link is suspect once its first bet has lost this much: odds of 20 to 1 on a fault.
 SUSPECT_NATS = math.log(20)
 # A link is too noisy to clear once this many of its good packets do not count for each that does.
@@ -87,6 +90,8 @@ NAMING_ODDS = 1e6
 # It must also fare worse than the path to it, at these odds. They can be short, since a link is
 # named wrongly only if this fluke comes together with a missed fault on its path.
 CONTROL_ODDS = 100.0
+# So many controls that fared worse than their Q show that something else is wrong.
+FAILING_CONTROLS = 3
 # One packet may be a fluke of any size, such as a step of the clock. So it takes this many.
 LEAST_BAD_PACKETS = 2
 
@@ -111,6 +116,59 @@ LIGHT_ROUND_TRIPS = 4
 # So its loss does not count on a link that delays this share of its packets.
 OFTEN_LATE_SHARE = 0.1
 
+# A control must be under way as long as its Q, to within this, or a burst on the path would take Q
+# more often. Otherwise it needs a trailing one.
+CONTROL_SHORTFALL_MS = 1.0
+
+# --- Policers ---
+
+# The buckets that are thought of. They earn these tokens a second, a fifth apart. They hold those
+# of at most so many seconds, or else at most the third number.
+POLICER_RATES = np.geomspace(4, 20_000, 48)
+DEEPEST_BUCKET_S = 1.5
+DEEPEST_SLOW_BUCKET = 12
+# No crowd can overdraw a bucket that earns faster than the monitor sends. So once this many crowds
+# have passed a link whole, no bucket there is thought to earn over this share of their best pace,
+# unless it earns at most the third number.
+PASSING_CROWDS = 3
+TESTED_PACE_SHARE = 0.5
+ALWAYS_TESTED_RATE = 1000.0
+# Once crowds have shown that there is a policer, a slow bucket may hold this many.
+DEEPEST_NAMED_BUCKET = 100
+# When a packet got to a router is known to within about this. From one path to another the error
+# is larger, since a baseline does not tell how a round trip is shared between its two directions.
+ARRIVAL_ERROR_S = 0.002
+PATH_ERROR_S = 0.005
+# A policer is named at these odds. They can be short, since few links are tried for one.
+POLICER_ODDS = 1000.0
+# A packet is safe from a policer if a bucket with this share of its rate has a token for it.
+TRUSTED_RATE_SHARE = 0.9
+# A policer is gone once crowds of so many times its depth have passed, in so many cycles in a row.
+POLICER_IDLE_DEPTHS = 1.5
+POLICER_IDLE_CYCLES = 2
+
+# --- Monitors ---
+
+# A stall holds a heavy packet as long as a light one. A queue holds it more than this many times
+# as long.
+STALL_RATIO = 1.5
+# A monitor is well again when it is cleared of this share of its trouble.
+MONITOR_RECOVERY_SHARE = 0.4
+
+# --- Drift ---
+
+# A link has only drifted if a crossing's delay has moved by under this share of its limit: half,
+# and a little for the survey's own error. A round trip's jitter must be under the second share.
+DRIFT_SHARE = 0.7
+DRIFT_JITTER_SHARE = 2.2
+# A link stands out from drift if its jitter has grown this many times as much as that of calm
+# links. The errors of a baseline and a survey give up to about 10, and a real queue over 70.
+OUTSTANDING_JITTER = 25.0
+# A survey has measured a link if its error for a round trip is under this share of the limit.
+SURVEY_ERROR_SHARE = 0.4
+# Drift is reported once the typical link's delay has moved by this much.
+NOTABLE_RISE_MS = 0.015
+
 # --- What a fault is called ---
 
 # A link is down once it has lost this many packets, and returned none. One that loses 70% does so
@@ -131,7 +189,16 @@ LADDER = (
     *(step / 10**power for power in range(1, 6) for step in (7, 5, 4, 3, 2, 1)),
 )
 # Behind a queue, or on a noisy detour, a delay may have to be so many times larger to show.
-DELAY_SCALES = (2, 4, 8, 16, 32, 64)
+DELAY_SCALES = (64, 32, 16, 8, 4, 2)
+
+# The bets of the limit on outages, and their shares of the stake. The first does best if hardly a
+# packet is lost, and the last beside a monitor that drops some.
+OUTAGE_BETS = np.array([0.9, 0.5, 0.15])
+OUTAGE_STAKES = np.array([0.8, 0.15, 0.05])
+# That limit is a share of at least this long, which is about the deep look's even rounds. Or in a
+# shorter look, of this share of it.
+LEAST_PROBED_S = 19.0
+LEAST_PROBED_SHARE = 0.6
 
 # --- A watch ---
 

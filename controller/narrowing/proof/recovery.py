@@ -17,8 +17,7 @@ from frantic.controller.arrays import Floats
 from frantic.controller.faults import Delay, Direction, Fault, Interval, Kind, Loss, Pattern
 from frantic.controller.narrowing.proof import parameters
 from frantic.controller.narrowing.proof.analysis import Analysis
-from frantic.controller.narrowing.proof.clearing import Clearing, score
-from frantic.controller.narrowing.proof.interference import others_than
+from frantic.controller.narrowing.proof.clearing import score
 from frantic.controller.narrowing.proof.model import Model
 from frantic.controller.narrowing.proof.naming import Tally
 
@@ -122,14 +121,13 @@ class FollowedFault:
     def recovery_bets(self, analysis: Analysis, link: int) -> Floats:
         """The winnings of the two bets so far, with the link's own probes of this cycle."""
         evidence = analysis.evidence
-        others = others_than(link, analysis.faults)
         rows = evidence.own_entries(link)
         if self.kind == "slow":
-            clearing = Clearing.of(evidence, others, self._delay_scale(analysis.model, link))
+            clearing = analysis.clearing_of(link, self._delay_scale(analysis.model, link))
             counts = clearing.late
             p = np.full(len(rows), self.duty * parameters.RECOVERY_SHARE)
         else:
-            clearing = Clearing.of(evidence, others)
+            clearing = analysis.clearing_of(link)
             counts = clearing.lost
             entries = evidence.entries.at(rows)
             loss = self._loss()

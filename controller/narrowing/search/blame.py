@@ -17,8 +17,7 @@ from frantic.controller.arrays import Bools, Floats, Ints, row_sums
 from frantic.controller.narrowing.proof.analysis import Analysis
 from frantic.controller.narrowing.proof.clearing import Counts
 from frantic.controller.narrowing.proof.evidence import Evidence
-from frantic.controller.narrowing.proof.model import Target, loss_chance
-from frantic.controller.narrowing.proof.naming import spoilt_nats
+from frantic.controller.narrowing.proof.model import Target, loss_chance, spoilt_nats
 from frantic.controller.narrowing.proof.parameters import MOST_SPOILT
 from frantic.controller.narrowing.search import settings
 
@@ -45,9 +44,10 @@ def blame(analysis: Analysis, target: Target, candidates: Bools) -> Blame:
         nothing = _no_blame(evidence)
         return Blame(nothing.chance, candidates, nothing.explained, in_doubt=False)
 
-    clearing = analysis.clearing
+    clearing = analysis.in_hindsight
     losses = _fault_sizes(settings.NEAR_LIMIT_SHARE * target.loss)
     duties = _fault_sizes(target.duty)
+    outages = _fault_sizes(min(analysis.model.options.min_outage or 1, target.duty))
 
     def delay_chances(rows: Ints) -> Floats:
         return np.broadcast_to(duties, (len(duties), len(rows)))
@@ -55,7 +55,7 @@ def blame(analysis: Analysis, target: Target, candidates: Bools) -> Blame:
     def loss_chances(rows: Ints) -> Floats:
         at_random = loss_chance(losses, clearing.round_trips[rows])
         # An outage that lasts nearly all the time is the same as the heaviest loss.
-        in_spells = delay_chances(rows)[:-1]
+        in_spells = np.broadcast_to(outages, (len(outages), len(rows)))[:-1]
         return np.vstack([at_random, in_spells])
 
     shows_delay = clearing.informative(target.duty)

@@ -11,6 +11,7 @@ import numpy as np
 from frantic.controller.arrays import Floats, Ints
 from frantic.controller.faults import Delay, Fault, Loss
 from frantic.controller.narrowing.proof.analysis import Analysis
+from frantic.controller.narrowing.proof.direction import gains_by_laps
 from frantic.controller.narrowing.proof.evidence import Evidence
 from frantic.controller.narrowing.proof.findings import sizes_in_doubt
 from frantic.controller.narrowing.proof.interference import Interference, others_than
@@ -22,13 +23,14 @@ from frantic.controller.narrowing.proof.parameters import (
     SIZE_LIMIT_PACKETS,
 )
 from frantic.controller.narrowing.search import settings
+from frantic.controller.narrowing.search.pairs import lag_ms, pair, with_a_trailing_control
 from frantic.controller.narrowing.search.requests import Request
 from frantic.controller.narrowing.search.routing import Routing
 from frantic.controller.walks.walk import Walk
 
 
 class _History(NamedTuple):
-    """A link's own probes so far: each one's weight, its packets, and those that were lost."""
+    """A link's own probes so far, but for crowds: each one's weight, its packets and its losses."""
 
     weights: Ints
     sent: Ints
@@ -36,8 +38,9 @@ class _History(NamedTuple):
 
     @classmethod
     def of(cls, evidence: Evidence, link: int) -> _History:
-        entries = evidence.entries.at(evidence.own_entries(link))
         probes = evidence.probes
+        rows = evidence.own_entries(link)
+        entries = evidence.entries.at(rows[probes.crowd[evidence.entries.probe[rows]] == 1])
         return cls(entries.crossings // 2, probes.sent[entries.probe], probes.lost[entries.probe])
 
     def sent_up_to(self, weight: int) -> int:
@@ -65,20 +68,71 @@ def naming(
     if not loses:
         # If light probes have settled nothing, spikes may be to blame. Heavier ones outgrow those.
         doublings = int(history.sent.sum()) // (settings.TURNS_TO_DOUBLE * pairs)
-        weight *= 2**doublings
-        if history.heavy_lost > history.heavy_sent / 2:
-            weight = min(weight, _weight_in_time(evidence, link))
-        yield routing.pair("confirm", link, weight, pairs)
+        # Light ones go on all the same, since bouncing does not multiply the wait in a queue.
+        for one in sorted({0, doublings}):
+            yield _pair_for_delay(routing, link, weight * 2**one, pairs, history, trailed=one > 0)
     elif evidence.answered[link]:
-        # Bouncing multiplies a light loss, and only a full packet meets a limit on size.
-        yield routing.pair("confirm", link, routing.most_weight.item(link), pairs, for_loss=True)
-        if _heavy_losses_may_mislead(routing.analysis, link, history):
-            light = routing.pair("confirm", link, min(weight, LIGHT_ROUND_TRIPS), pairs)
-            yield light._replace(patient=True)
+        weights = _weights_for_loss(routing, link, history, deep=deep)
+        for one in weights:
+            yield pair(routing, "confirm", link, one, pairs, for_loss=True)
+        are_heavy = weights[0] > LIGHT_ROUND_TRIPS
+        if are_heavy and _heavy_losses_may_mislead(routing.analysis, link, history):
+            light = min(weight, LIGHT_ROUND_TRIPS)
+            yield pair(routing, "confirm", link, light, pairs, for_loss=True)._replace(patient=True)
     else:
         pairs = max(pairs, settings.PAIRS)
-        yield routing.pair("confirm", link, 1, pairs)._replace(patient=True)
+        yield pair(routing, "confirm", link, 1, pairs, for_loss=True)._replace(patient=True)
         yield from _until_down(routing, link, history.sent_up_to(1) + pairs)
+
+
+def _pair_for_delay(
+    routing: Routing, link: int, weight: int, pairs: int, history: _History, *, trailed: bool
+) -> Request:
+    if history.heavy_lost > history.heavy_sent / 2:
+        weight = min(weight, _weight_in_time(routing.analysis.evidence, link))
+    request = pair(routing, "confirm", link, weight, pairs, for_loss=False)
+    # A Q that is home long after its P can meet a stall of the host that P does not. Nor need that
+    # even out: a round that waits for a stall to end makes the next one start in step with it.
+    if trailed or lag_ms(routing, request) > settings.UNTRAILED_LAG_MS:
+        return with_a_trailing_control(routing, request)
+    return request
+
+
+def _weights_for_loss(routing: Routing, link: int, history: _History, *, deep: bool) -> list[int]:
+    """Bouncing multiplies a light loss, and only a full packet meets a limit on size.
+
+    But where next to nothing returns, nothing shows that a policer did not take it all. So this
+    seeks a weight at which some packets return, or else two close weights of which one does.
+    """
+    most = routing.most_weight.item(link)
+    sent = np.bincount(history.weights, history.sent)
+    tried = np.flatnonzero(sent >= settings.FURTHER_PAIRS)
+    lost_share = np.bincount(history.weights, history.lost)[tried] / sent[tried]
+    failing = tried[lost_share >= settings.NEARLY_ALL]
+    telling = (lost_share >= settings.TELLING_LOSS) & (lost_share < settings.NEARLY_ALL)
+    if telling.any():
+        # Loss that does not grow with the weight must not send it up to where all is lost.
+        below_failing = int(failing.min(initial=most + 1)) - 1
+        aimed = _aimed(tried[telling].item(-1), lost_share[telling].item(-1))
+        return [max(min(aimed, below_failing), 1)]
+    if not len(failing):
+        if not deep and not np.any(tried > 1):
+            return [settings.HEAVY_LOSS_WEIGHT]
+        ample = min(settings.AMPLE_WEIGHT, most)
+        return [most if np.any(tried >= ample) else ample]
+    too_heavy = failing.item(0)
+    if too_heavy == tried[0] <= LIGHT_ROUND_TRIPS:
+        return [1]  # It may have just gone down.
+    passing = int(tried[tried < too_heavy].max(initial=1))
+    if too_heavy <= 2 * passing:
+        return sorted({passing, too_heavy})
+    return [round(math.sqrt(passing * too_heavy))]
+
+
+def _aimed(weight: int, lost_share: float) -> int:
+    """The weight that would lose the wanted share at random, but no less than this one."""
+    factor = math.log1p(-settings.WANTED_LOSS) / math.log1p(-lost_share)
+    return max(round(weight * factor), weight)
 
 
 def _weight_in_time(evidence: Evidence, link: int) -> int:
@@ -92,9 +146,7 @@ def _weight_in_time(evidence: Evidence, link: int) -> int:
 
 
 def _heavy_losses_may_mislead(analysis: Analysis, link: int, history: _History) -> bool:
-    """Heavy packets may only have timed out, or have been too large for a link on the way."""
-    if history.heavy_lost >= max(settings.NEARLY_ALL * history.heavy_sent, 2 * settings.PAIRS):
-        return True
+    """Heavy packets may only have timed out, if the link is slow."""
     if not len(history.sent):
         return False
     own_late = np.count_nonzero(OwnProbes(analysis.evidence, link, {}).late)
@@ -107,7 +159,7 @@ def _is_often_late(analysis: Analysis, link: int) -> bool:
     rows = evidence.entries_over(link)
     others = others_than(link, analysis.faults)
     delayed = Interference.of(evidence, others, evidence.entries.probe[rows]).delayed
-    good, bad, chance = analysis.clearing.late.at(rows[~delayed])
+    good, bad, chance = analysis.in_hindsight.late.at(rows[~delayed])
     expected = (good + bad) @ chance
     return bool(bad.sum() >= LEAST_BAD_PACKETS + settings.OFTEN_LATE_RATIO * expected)
 
@@ -131,7 +183,7 @@ def measuring(routing: Routing, fault: Fault) -> Iterator[Request]:
         return
     elif fault.delay:
         wanted = math.ceil(_samples_a_pass(fault.delay) * passes)
-        yield from sampling(routing, fault, wanted - len(fault.delay.swings_ms))
+        yield from sampling(routing, fault, wanted - fault.delay.samples)
     elif fault.loss:
         yield from _measuring_loss(routing, fault, fault.loss, history)
 
@@ -166,11 +218,13 @@ def sampling(routing: Routing, fault: Fault, packets: int) -> Iterator[Request]:
     """So many light packets over a named link."""
     if packets <= 0:
         return
-    weight = routing.own_weight(fault.link) if fault.delay else 1
-    request = routing.pair("measure", fault.link, weight, packets)
+    # A packet that bounces on a queue comes back to it just after it has waited that out.
+    weight = routing.own_weight(fault.link) if fault.delay and fault.delay.steady else 1
     # A control is needed only if the link may yet be named slow, or lies behind another fault.
-    needs_control = fault.kind == "lossy" or routing.behind_a_fault[fault.link]
-    yield request if needs_control else request._replace(control=None)
+    if fault.kind == "lossy" or routing.behind_a_fault[fault.link]:
+        yield pair(routing, "measure", fault.link, weight, packets, for_loss=False)
+    else:
+        yield Request("measure", routing.routes.bounce(fault.link, weight), packets)
 
 
 def _finding_the_size(routing: Routing, link: int, passed_bytes: int) -> Iterator[Request]:
@@ -203,10 +257,11 @@ def cycles(analysis: Analysis, chance: Floats) -> Iterator[Request]:
     `chance` is each link's of being at fault.
     """
     model = analysis.model
+    most = settings.MOST_CYCLES_IF_CHOSEN if model.options.links else settings.MOST_CYCLES
     wanting = [
         fault
         for link, fault in analysis.faults.items()
-        if link not in analysis.known and 0 < 2 * fault.cycles_needed <= settings.MOST_CYCLES
+        if link not in analysis.known and model.chosen[link] and 0 < 2 * fault.cycles_needed <= most
     ]
     if not (wanting and model.options.directions):
         return
@@ -218,7 +273,11 @@ def cycles(analysis: Analysis, chance: Floats) -> Iterator[Request]:
     for fault in wanting:
         packets = _cycles_each_way(analysis.evidence, fault)
         if possible[fault.link] and packets > 0:
-            forward = routes.cycle(fault.link)
+            forward, laps = routes.cycle(fault.link), 1
+            if model.options.links and fault.loss and gains_by_laps(fault):
+                wanted = math.ceil(settings.LAP_LOSSES / fault.loss.share.value)
+                forward, laps = routes.laps(fault.link, wanted, model.options.max_hops)
+            packets = max(math.ceil(packets / laps), min(packets, settings.LEAST_CYCLES))
             yield Request("direction", forward, packets)
             yield Request("direction", Walk(forward.start, forward.links[::-1]), packets)
 
@@ -226,7 +285,7 @@ def cycles(analysis: Analysis, chance: Floats) -> Iterator[Request]:
 def _cycles_each_way(evidence: Evidence, fault: Fault) -> int:
     """Half of what is needed at first. Each round then doubles the total, up to a bound."""
     entries = evidence.entries.at(evidence.entries_over(fault.link))
-    sent = int(evidence.probes.sent[entries.probe[entries.net > 0]].sum())
+    sent = int(evidence.probes.sent[entries.probe] @ entries.net.clip(0))
     wanted = max(settings.LEAST_CYCLES, fault.cycles_needed // 2, sent)
     allowed = max(settings.CYCLES_ALLOWED, 2 * fault.cycles_needed)
     return min(wanted, allowed - sent)

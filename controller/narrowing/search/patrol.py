@@ -1,9 +1,10 @@
 """The search of a watch's cycle. It has four steps, of which a healthy network needs the first:
 
 1. The patrol itself: tours over all links, and bounces on those that are most suspected.
-2. A quick look, as in a diagnosis, among the links of any walk that went badly.
-3. The pursuit of links whose suspicion has built up over cycles.
-4. A second look at faults that may be over.
+2. A quick look, as in a diagnosis, among the links of any walk that went badly. If nearly all walks
+   were off their baseline, and no link is to blame, a survey follows.
+3. The pursuit of links whose suspicion has built up over cycles, and of any trouble behind that.
+4. A second look at faults and policers that may be over.
 """
 
 from __future__ import annotations
@@ -21,12 +22,18 @@ from frantic.controller.narrowing.proof.analysis import Analysis
 from frantic.controller.narrowing.proof.clearing import score
 from frantic.controller.narrowing.proof.parameters import LIGHT_ROUND_TRIPS
 from frantic.controller.narrowing.proof.recovery import FollowedFault, is_over
-from frantic.controller.narrowing.search import own_probes, settings
+from frantic.controller.narrowing.search import own_probes, policing, settings
 from frantic.controller.narrowing.search.blame import blame
-from frantic.controller.narrowing.search.looks import Looks
-from frantic.controller.narrowing.search.requests import Request, batch_of, within
+from frantic.controller.narrowing.search.looks import Looks, on_bad_walks
+from frantic.controller.narrowing.search.pairs import pair
+from frantic.controller.narrowing.search.requests import Request, batch_of, throttled, within
 from frantic.controller.narrowing.search.routing import Routing, routings_to, staggered
 from frantic.controller.narrowing.search.suspicion import Suspicion
+from frantic.controller.narrowing.search.troubleshooting import (
+    load_has_moved,
+    monitor_checks,
+    survey,
+)
 from frantic.controller.plans.batch import Batch
 from frantic.controller.plans.options import NarrowingOptions
 from frantic.controller.walks.tours import Tour
@@ -61,6 +68,7 @@ class Patrol:
         self._rng = np.random.default_rng([sought.seed, _RANDOM_STREAM])
         self._batches = self._steps()
         self._news_held_s = 0.0
+        self._policing = policing.Policing()
 
     def next_batch(self, analysis: Analysis) -> Batch | None:
         self._analysis = analysis
@@ -77,14 +85,20 @@ class Patrol:
         """After each batch, this goes on with an analysis that has that batch's packets."""
         yield from self._round(self._patrol(), self._allowance.span_s)
         yield from self._quick_look()
+        surveyed = self._analysis.evidence.probes.is_survey.any()
+        if not surveyed and load_has_moved(self._analysis):
+            yield from self._round(survey(self._analysis), settings.TROUBLE_ROUND_S)
         span_s = min(max(self._allowance.span_s, settings.LEAST_FOLLOW_UP_S), settings.DEEP_ROUND_S)
         for pairs in settings.PURSUIT_PAIRS:
             yield from self._round(self._pursuit(pairs), span_s)
+            yield from self._trouble(span_s)
         yield from self._round(self._second_look(), span_s)
+        yield from self._round(policing.following(self._analysis), 0.0)
 
     def _round(self, requests: Iterable[Request], span_s: float) -> Iterator[Batch]:
         """A batch of these requests; or none, if there are none that the budget covers."""
         budget = self._sought.budget or sys.maxsize
+        requests = throttled(self._analysis, list(requests), max(span_s, settings.POLICED_ROUND_S))
         if kept := within(requests, budget - self._analysis.evidence.packets_sent):
             yield batch_of(self._analysis, kept, span_s, settings.DEEP_TIMEOUT_S, self._rng)
 
@@ -165,9 +179,7 @@ class Patrol:
         any_blamed = blame(analysis, analysis.quick, undecided).chance.any()
         if not (any_blamed or (undecided & analysis.suspect(analysis.quick)).any()):
             return
-        spoilt = analysis.clearing.spoilt
-        on_bad_walks = analysis.evidence.entries.link[(spoilt.bad > 0) & (spoilt.chance < 1)]
-        looks = Looks(analysis.model, marked(on_bad_walks, analysis.model.size))
+        looks = Looks(analysis.model, on_bad_walks(analysis))
         while self._analysis.evidence.rounds < settings.CYCLE_ROUNDS:
             batch = looks.next_batch(self._analysis)
             if batch is None:
@@ -192,6 +204,15 @@ class Patrol:
                 else:
                     loses = bool(suspicion.loses[link])
                     yield from own_probes.naming(routing, link, pairs, loses=loses, deep=True)
+                    yield from policing.ruling_out(routing, link)
+
+    def _trouble(self, span_s: float) -> Iterator[Batch]:
+        """Crowds for any policer that the pursuit has met, and a check of any doubted monitor."""
+        while crowds := self._policing.alone(self._analysis):
+            yield from self._round(crowds, settings.TROUBLE_ROUND_S)
+        suspicion = self._suspicion.plus(self._analysis, self._sought)
+        doubted = suspicion.worst_nats >= settings.PURSUED_NATS
+        yield from self._round(monitor_checks(self._analysis, doubted, deep=True), span_s)
 
     # Step 4.
 
@@ -226,14 +247,14 @@ def _following(routing: Routing, fault: Fault, pairs: int) -> Iterator[Request]:
     link = fault.link
     if fault.delay:
         weight = max(routing.own_weight(link), LIGHT_ROUND_TRIPS)
-        yield routing.pair("measure", link, weight, pairs)
+        yield pair(routing, "measure", link, weight, pairs, for_loss=False)
     elif fault.kind == "down":
-        yield routing.pair("measure", link, 1, pairs // settings.DOWN_THRIFT)
+        yield pair(routing, "measure", link, 1, pairs // settings.DOWN_THRIFT, for_loss=True)
     elif fault.loss:
         # Half of them measure the loss best, and half show soonest that it has ended.
         most = routing.most_weight.item(link)
         best = math.ceil(settings.EXPECTED_LOSSES / fault.loss.share.value)
         is_rare = fault.loss.share.value * most < settings.RARE_LOSS
         half = pairs // 2 * (settings.RARE_LOSS_EFFORT if is_rare else 1)
-        yield routing.pair("measure", link, best, half)
-        yield routing.pair("measure", link, most, half)
+        yield pair(routing, "measure", link, best, half, for_loss=True)
+        yield pair(routing, "measure", link, most, half, for_loss=True)

@@ -16,7 +16,9 @@ class Progress:
         self.deep_rounds = 0
         self.toured: Ints = np.zeros(links, int)  # The packets of its tours, in this look.
         self.turns: Ints = np.zeros(links, int)  # The rounds in which it had its own probes.
+        self.sweeps: Ints = np.zeros(links, int)  # The rounds in which it was swept for outages.
         self.stalls: Ints = np.zeros(links, int)  # Rounds in a row whose tours gained it nothing.
+        self._ever_named: Bools = np.zeros(links, bool)
         # The nats that it lacked before its last tours; NaN if the last round had none for it.
         self._lacked: Floats = np.full(links, np.nan)
 
@@ -29,6 +31,12 @@ class Progress:
     def rounds_left(self) -> int:
         """Of those over which the deep look is spread."""
         return max(settings.DEEP_ROUNDS - self.deep_rounds, 0) if self.is_deep else 0
+
+    def note_faults(self, named: Bools) -> None:
+        """Tours that met a fault before it was named count for nothing, so links start anew."""
+        if (named & ~self._ever_named).any():
+            self.toured[:] = 0
+        self._ever_named |= named
 
     def note_tours(self, packets: Ints, lacking: Floats) -> None:
         """Each link is about to get so many `packets` in tours, and is `lacking` so many nats."""

@@ -10,12 +10,13 @@ import numpy as np
 from frantic.controller.arrays import Bools, indices, marked
 from frantic.controller.narrowing.proof.analysis import Analysis
 from frantic.controller.narrowing.proof.evidence import NONE
-from frantic.controller.narrowing.search import own_probes, settings
+from frantic.controller.narrowing.search import own_probes, policing, settings, sweeps
 from frantic.controller.narrowing.search.blame import Blame, blame
 from frantic.controller.narrowing.search.progress import Progress
 from frantic.controller.narrowing.search.requests import Request
 from frantic.controller.narrowing.search.routing import Routing, routings_to
 from frantic.controller.narrowing.search.screening import Screening
+from frantic.controller.narrowing.search.troubleshooting import monitor_checks
 
 log = logging.getLogger(__name__)
 
@@ -27,12 +28,15 @@ def plan_round(
 
     The most useful come first, in case the budget does not cover them all.
     """
+    progress.note_faults(analysis.named)
     targets = [analysis.quick, analysis.target] if progress.is_deep else [analysis.quick]
     undecided = analysis.undecided(*targets) & scope
     stuck = progress.deep_rounds >= settings.STUCK_ROUNDS and undecided.any()
-    candidates = scope & ~analysis.named if stuck else undecided
+    unswept = scope & sweeps.short_of_the_limit(analysis, progress)
+    candidates = scope & ~analysis.named if stuck else undecided | unswept
 
     blamed = blame(analysis, targets[-1], candidates)
+    blamed = sweeps.blamed_for_outages(analysis, blamed, unswept)
     expected = settings.EXPECTED * (_expected_to_be_faulty(analysis) & undecided)
     blamed = blamed._replace(chance=np.maximum(blamed.chance, expected))
     threshold = settings.DEEP_LIKELY if progress.is_deep else settings.LIKELY
@@ -45,15 +49,19 @@ def plan_round(
     )
 
     # Until the deep look has lasted its time, even the links that are cleared stay in it.
-    wanted = scope if progress.rounds_left else undecided | likely
+    wanted = scope if progress.rounds_left else undecided | likely | unswept
     routings = list(routings_to(analysis, wanted | analysis.named, blamed.chance, rng))
 
-    requests: list[Request] = []
+    # A monitor's link that its own probes have not named may be paying for the monitor.
+    doubted = undecided & (progress.turns > 0) & (likely | analysis.suspect(*targets))
+    requests = list(monitor_checks(analysis, doubted, deep=progress.is_deep))
     for routing, served in routings:
         tried = served & likely
         tried |= _on_the_way_to(tried, routing, undecided, progress)
         for link in indices(tried):
             requests += _trying(routing, link, blamed, progress)
+            if unswept[link] and blamed.loses[link] and progress.turns[link] > 1:
+                requests.append(sweeps.outage_pairs(routing, link))
         for link in indices(served & analysis.named):
             if link not in analysis.known:
                 requests += own_probes.measuring(routing, analysis.faults[link])
@@ -64,6 +72,9 @@ def plan_round(
         # A tour through a link that is likely to be faulty would be wasted.
         toured = served & ~analysis.named & ~likely & ~routing.routes.behind(likely)
         requests += screening.tours(routing, toured, busy=bool(requests))
+        if progress.is_deep and not progress.deep_rounds:
+            requests += policing.at_leaves(routing, toured)
+        requests += sweeps.sweeps(routing, served & unswept, blamed.chance, progress, rng)
     screening.note_progress()
 
     if progress.is_deep and (requests or progress.rounds_left):
@@ -123,7 +134,9 @@ def _trying(routing: Routing, link: int, blamed: Blame, progress: Progress) -> I
         pairs = settings.PAIRS
     else:
         pairs = settings.FURTHER_PAIRS
-    return own_probes.naming(routing, link, pairs, loses=loses, deep=progress.is_deep)
+    yield from own_probes.naming(routing, link, pairs, loses=loses, deep=progress.is_deep)
+    if loses and not is_first_try:
+        yield from policing.ruling_out(routing, link)
 
 
 def _following(analysis: Analysis, routings: Sequence[tuple[Routing, Bools]]) -> Iterator[Request]:

@@ -12,12 +12,9 @@ from functools import cached_property
 import numpy as np
 
 from frantic.controller.arrays import Bools, Floats, Ints
-from frantic.controller.faults import Fault
 from frantic.controller.narrowing.proof.analysis import Analysis
-from frantic.controller.narrowing.proof.naming import late_threshold_ms
 from frantic.controller.narrowing.proof.parameters import THRESHOLD_SHARE
 from frantic.controller.narrowing.search import settings
-from frantic.controller.narrowing.search.requests import Purpose, Request
 from frantic.controller.walks.routes import Routes
 from frantic.controller.walks.tours import Tour, pack_tours
 from frantic.controller.walks.walk import Walk, with_bounces
@@ -42,10 +39,11 @@ def routings_to(
     for step, (fault_hops, suspect_hops) in enumerate(settings.DETOURS):
         if not links.any():
             return
-        detour_hops = fault_hops * analysis.named + suspect_hops * chance
+        detour_hops = fault_hops * (analysis.named | analysis.policed) + suspect_hops * chance
         taste_hops = noise_hops + settings.RANDOM_HOPS * rng.random(model.size)
         costs = 1 + detour_hops + taste_hops * (settings.TIE_BREAK if step else 1)
-        quiet = (noise_hops < settings.QUIET_HOPS) & (detour_hops < 1) & ~analysis.named
+        quiet = (noise_hops < settings.QUIET_HOPS) & (detour_hops < 1)
+        quiet &= ~analysis.named & ~analysis.policed
         routing = Routing(analysis, model.routes(analysis.usable, costs), quiet)
         reached = routing.most_weight > 0
         yield routing, links & reached
@@ -62,12 +60,27 @@ class Routing:
         self.analysis = analysis
         self.model = analysis.model
         self.routes = routes
-        self._quiet = quiet
+        self.quiet = quiet
 
     @cached_property
     def most_weight(self) -> Ints:
         """The largest weight that fits in a walk; 0 if the link is out of reach."""
-        return self.routes.most_round_trips(self._hop_caps)
+        return np.minimum(self.routes.most_round_trips(self._hop_caps), self._tokens)
+
+    @cached_property
+    def _tokens(self) -> Ints:
+        """The round trips over each link that policers' buckets have room for."""
+        tokens = np.full(self.model.size, self.model.options.max_hops)
+        for site, policer in self.analysis.troubles.policers.items():
+            room = max(1, int(settings.POLICED_DEPTH_SHARE * policer.depth))
+            links = site.links(self.model.topology)
+            tokens[links] = np.minimum(tokens[links], room)
+        return tokens
+
+    @cached_property
+    def policed(self) -> Bools:
+        """The links whose probes take a policer's tokens."""
+        return self.analysis.policed | self.routes.behind(self.analysis.policed)
 
     @cached_property
     def behind_a_fault(self) -> Bools:
@@ -75,12 +88,13 @@ class Routing:
 
     @cached_property
     def path_loss(self) -> Floats:
-        """The share of packets that known faults lose on the way there and back, at most."""
+        """The share of packets that known faults and bad monitors lose on the way, at most."""
         loss = np.zeros(self.model.size)
         for link, fault in self.analysis.faults.items():
             if fault.loss and fault.size_limit_bytes is None:
                 loss[link] = fault.loss.share.high
-        return self.routes.on_the_way(loss)
+        at_monitors = [monitor.loss for monitor in self.analysis.troubles.monitors.values()]
+        return self.routes.on_the_way(loss) + max(at_monitors, default=0)
 
     @cached_property
     def _path_swing_ms(self) -> Floats:
@@ -129,22 +143,34 @@ class Routing:
         column = np.arange(len(links))
         return choices[best, column], noise_shares[best, column].clip(max=1)
 
-    def tours(self, links: Ints, weights: Ints, shares: Floats, *, filled: bool) -> Iterator[Tour]:
+    def tours(
+        self, links: Ints, weights: Ints, shares: Floats, *, filled: bool, tilts: Ints | None = None
+    ) -> Iterator[Tour]:
         """Tours over these links, each with at most a whole of their `shares`.
 
         Only links with like weights and like noise go together, or one would mask the others.
-        `filled` tours use every hop that the cap allows.
+        `filled` tours use every hop that the cap allows. `tilts` are added to the weights.
         """
+        tilted = weights if tilts is None else np.minimum(weights + tilts, self.most_weight[links])
         noisiness = np.rint(np.log2(self.model.limit_ms[links] / self.model.least_ms)).astype(int)
         caps = self._hop_caps[links]
+        if not filled:
+            needed = 2 * (self.routes.depth[self.routes.near[links]] + tilted).max(initial=0)
+            caps = caps.clip(max=max(settings.MOST_LIGHT_HOPS, needed))
+        # Bounces at a policer must not add up.
+        shares = np.where(self.analysis.policed[links], 1.0, shares)
         # One number that sorts as the three do, since a tuple for each link is slow to make.
         classes = weights.astype(np.int64) << 40 | caps << 8 | noisiness
-        for one in sorted(set(classes.tolist())):
-            alike = np.flatnonzero(classes == one)
-            weight = weights.item(alike[0])
-            cap = caps.item(alike[0])
-            for tour in pack_tours(self.routes, links[alike], weights[alike], cap, shares[alike]):
-                yield self._filled(tour, cap, weight) if filled else tour
+        # The packer fills nearly all tours itself. It knows nothing of policers and quiet links.
+        most_filling = weights if filled and not self.analysis.policed.any() else None
+        tours = pack_tours(
+            self.routes, links, tilted, caps, shares, classes=classes, most_filling=most_filling
+        )
+        weight_of = dict(zip(links.tolist(), weights.tolist(), strict=True))
+        for tour in tours:
+            cap = self._hop_caps.item(tour.links[0])
+            has_room = filled and cap - len(tour.walk.links) >= 2
+            yield self._filled(tour, cap, weight_of[tour.links[0]]) if has_room else tour
 
     def _filled(self, tour: Tour, cap: int, weight: int) -> Tour:
         """Spare hops become bounces on the links under test.
@@ -152,10 +178,13 @@ class Routing:
         Where that would more than double their weight, quiet links on the way share the load.
         """
         spare = (cap - len(tour.walk.links)) // 2
+        if self.model.baseline.sizes.sheds:  # It would be large only on its first links anyway.
+            spare = min(spare, settings.AMPLE_WEIGHT)
         is_shared = spare > weight * len(tour.links)
         crossed = dict.fromkeys(tour.walk.links.tolist())
-        over = [link for link in crossed if link in tour.links or (is_shared and self._quiet[link])]
-        return Tour(_padded(tour.walk, over, spare), tour.links)
+        over = [link for link in crossed if link in tour.links or (is_shared and self.quiet[link])]
+        over = [link for link in over if not self.analysis.policed[link]]
+        return Tour(padded(tour.walk, over, spare), tour.links)
 
     # A link's own probes.
 
@@ -163,41 +192,12 @@ class Routing:
         """The least weight at which a delay that spoils tours is late for the naming test too."""
         own_ms2 = self.model.variance_ms2(np.array([link]), _WEIGHTS)
         sigma_ms = np.sqrt(self._path_ms2[link] + own_ms2)
-        needed_ms = late_threshold_ms(self.model, link, _WEIGHTS, sigma_ms)
+        needed_ms = self.model.late_threshold_ms(link, _WEIGHTS, sigma_ms)
         needed_ms = np.maximum(needed_ms, self._path_swing_ms[link] / 2)
         needed_ms = np.maximum(needed_ms, sigma_ms / settings.NOISE_SHARE)
         in_tours_ms = settings.OWN_THRESHOLD_SHARE * self._threshold_ms[link] * _WEIGHTS
         sufficient = _WEIGHTS[needed_ms <= in_tours_ms]
         return int(min(sufficient.min(initial=_WEIGHTS[-1]), self.most_weight[link]))
-
-    def pair(
-        self, purpose: Purpose, link: int, weight: int, packets: int, *, for_loss: bool = False
-    ) -> Request:
-        """Q, which bounces on the link as far as this weight fits, and P, which stops short."""
-        most = self.most_weight.item(link)
-        walk = self.routes.bounce(link, min(weight, most))
-        path = self.routes.path_to(link)
-        if not path:
-            return Request(purpose, walk, packets)
-        control = self.routes.round_trip(self.routes.near.item(link))
-        if weight >= most:  # Size may be what tells, so P must be as large as Q.
-            control = _padded(control, self._padding(path, for_loss=for_loss), most)
-        return Request(purpose, walk, packets, control)
-
-    def _padding(self, path: list[int], *, for_loss: bool) -> list[int]:
-        """The links of a path on which P can bounce and come to no harm."""
-        faults = self.analysis.faults
-        harmless = [
-            link
-            for link in path
-            if link not in faults or (for_loss and _loses_nothing(faults[link]))
-        ]
-        sizes = self.model.baseline.sizes
-        cap = self.model.options.max_hops
-        if sizes.packet_bytes(cap, cap - 1) < sizes.packet_bytes(cap):
-            # Headers are shed on the way, so P is as large as Q only until it starts to bounce.
-            return harmless[-1:]
-        return [link for link in harmless if self._quiet[link]] or harmless
 
 
 def staggered(shares: Floats, cuts: Ints | int) -> Floats:
@@ -207,12 +207,7 @@ def staggered(shares: Floats, cuts: Ints | int) -> Floats:
     return shares
 
 
-def _loses_nothing(fault: Fault) -> bool:
-    """A steady delay loses no packet, however often that bounces on it."""
-    return bool(fault.delay and fault.delay.steady and not fault.loss)
-
-
-def _padded(walk: Walk, over: list[int], bounces: int) -> Walk:
+def padded(walk: Walk, over: list[int], bounces: int) -> Walk:
     """The walk with so many more bounces, shared evenly among these of its links."""
     if not over:
         return walk

@@ -1,4 +1,8 @@
-"""One round's tours. They screen the links that are undecided, and split those that are suspect."""
+"""One round's tours. They screen the links that are undecided, and split those that are suspect.
+
+A link that has become faster cancels one that is as much slower, in a tour that bounces on both
+alike. So in the deep look some tours bounce unevenly, at random.
+"""
 
 from __future__ import annotations
 
@@ -70,18 +74,25 @@ class Screening:
         self._packets += packets
 
         kinds: dict[Purpose, Bools] = {"split": self._suspect[ids], "screen": ~self._suspect[ids]}
-        for cover in self._covers(packets):
+        for place, cover in enumerate(self._covers(packets)):
             for purpose, of_this_kind in kinds.items():
                 some = of_this_kind & (cover[ids] > 0)
                 if not some.any():
                     continue
                 cut = self._cut_at_random(shares[some])
-                for tour in routing.tours(ids[some], weights[some], cut, filled=self._deep):
-                    yield Request(purpose, tour.walk, int(cover[tour.links].max()))
+                tilts = self._tilts(weights[some]) if self._deep and place == 0 else None
+                tours = routing.tours(ids[some], weights[some], cut, filled=self._deep, tilts=tilts)
+                wanted = cover.tolist()
+                for tour in tours:
+                    yield Request(purpose, tour.walk, max(map(wanted.__getitem__, tour.links)))
 
     def note_progress(self) -> None:
         """Call this once all of the round's tours are planned."""
         self._progress.note_tours(self._packets, np.max(self._lacking, axis=(0, 1)))
+
+    def _tilts(self, weights: Ints) -> Ints:
+        ways = self._rng.choice([-1, 1], len(weights))
+        return np.asarray(ways * np.rint(settings.TILT_SHARE * weights), int)
 
     def _cut_at_random(self, shares: Floats) -> Floats:
         """Without this, the same links would share a tour in every cover of the deep look."""
@@ -170,11 +181,14 @@ class Screening:
         least = settings.HARD_PACKETS_A_PASS * self._model.options.passes
         allowance = np.maximum(settings.HARD_EFFORT * whole, least)
         spent = ~self._suspect[links] & (self._progress.toured[links] >= allowance)
-        if not spent.any() or not analysis.faults:
+        # A policer's links get fewer packets than are asked for, so their share is one of time.
+        is_time_up = self._progress.deep_rounds >= settings.POLICED_ROUNDS
+        spent = np.where(routing.policed[links], is_time_up & ~self._suspect[links], spent)
+        if not spent.any() or not (analysis.faults or analysis.troubles):
             return np.zeros(len(links), bool)
         no_room = weights >= routing.most_weight[links]
         too_noisy = no_room & analysis.too_noisy(self._targets[-1])[links]
-        hard = routing.behind_a_fault[links] | too_noisy
+        hard = routing.behind_a_fault[links] | routing.policed[links] | too_noisy
         # The assessment would not pass a link that the evidence speaks against.
         return np.asarray(spent & hard & ~analysis.suspect(*self._targets)[links])
 

@@ -5,7 +5,7 @@ A *weight* is the number of round trips that a probe makes over a link.
 
 # --- Rounds ---
 
-MAX_ROUNDS = 80
+MAX_ROUNDS = 100
 # A quick look that has not ended after this many rounds gives way to the deep one.
 QUICK_ROUNDS = 20
 # The deep look is spread over this many rounds of this many seconds, so that it meets faults that
@@ -55,7 +55,7 @@ LOST_FOR_EACH_LATE = 2
 # With this chance of a fault a link is a suspect.
 SUSPECT = 0.01
 # With this it gets its own probes: in the quick look, and in the deep one, where splitting is slow.
-LIKELY = 0.65
+LIKELY = 0.75
 DEEP_LIKELY = 0.15
 # This is the chance of a link that is expected to be faulty before any probe has tried it.
 EXPECTED = 0.9
@@ -88,6 +88,12 @@ NOISE_SHARE = 0.23
 DEEP_NOISE_SHARE = 0.13
 # A link gets a larger weight than it must only if it would take this much of a tour's noise.
 NOISY_SHARE = 0.3
+# The baseline's errors lean one way, so they add up faster than its jitter does. A tour that makes
+# no spare bounces cannot outgrow them beyond this many hops.
+MOST_LIGHT_HOPS = 100
+# A link's load grows with the square of its weight, since the packet grows too. Only for a reason
+# does a probe make more round trips on one link than this.
+AMPLE_WEIGHT = 48
 # The least weight of a link that is suspected of loss. In a split, bounces are free.
 LOSS_WEIGHT = 3
 # A link's least fault must spoil this many times as many packets as known faults on its path do,
@@ -112,6 +118,8 @@ MOST_DOUBLINGS = 5
 # part ways. The covers serve this share of the links in full, and the rest get one more.
 COVERS = 3
 COVERED_SHARE = 0.7
+# In one of those covers, each link's weight is raised or lowered by this share.
+TILT_SHARE = 0.4
 # With more links than this, a cover cuts a tour short at random, and one more for each so many.
 # A link is made to take this much more of its tour's room for that.
 STAGGERED_LINKS = 30
@@ -143,6 +151,9 @@ DEEP_UNLIKELY_PAIRS = 12
 FRUITLESS_TURNS = 3
 # After every so many rounds' worth of pairs that settle nothing, their weight is doubled.
 TURNS_TO_DOUBLE = 6
+# A Q that is home more than this after its P gets a trailing control. A shorter lag is small beside
+# the scatter of the times at which pairs leave, so a stall meets Q and P alike.
+UNTRAILED_LAG_MS = 50.0
 # An own probe's threshold is kept under this share of a tour's, so that it sees what tours saw.
 OWN_THRESHOLD_SHARE = 0.95
 # If this share of heavy packets was lost, they may be timing out or be too large.
@@ -150,10 +161,102 @@ NEARLY_ALL = 0.9
 # A link is often late if it has this many times the late packets that a healthy one would.
 OFTEN_LATE_RATIO = 3
 
+# The weight of the first pairs in the quick look, which is for heavy loss.
+HEAVY_LOSS_WEIGHT = 3
+# A weight tells the loss once it loses the first share of its packets. The next aims at the second.
+TELLING_LOSS = 0.25
+WANTED_LOSS = 0.6
+# A control bounces at most this often on the last link of its path.
+MOST_CONTROL_BOUNCES = 12
+
+# --- Trouble that is no link's fault ---
+
+# A round of crowds, or a survey, lasts at least this long.
+TROUBLE_ROUND_S = 2.0
+
+# A link gets a crowd if a policer could have caused this many of its losses, and this share. It
+# gets at most so many.
+DOUBTFUL_LOSSES = 3
+DOUBTFUL_SHARE = 0.3
+MOST_LONE_CROWDS = 4
+# As many must have been lost within this many rounds.
+DOUBTFUL_ROUNDS = 2
+# Its weight is at most this, so that it fits in the bound on a link's load.
+HEAVIEST_CROWD = 8
+# A crowd's packets are this far apart. It seems policed if so many at its end are lost.
+CROWD_GAP_S = 2e-4
+CROWD_TAIL = 5
+# A crowd has so many times a bucket's depth, within these bounds.
+CROWD_DEPTHS = 2
+LEAST_CROWD = 12
+LARGEST_CROWD = 256
+# The deep look starts with a crowd of so many full packets at each leaf.
+LEAF_CROWD = 3
+# A policer's trial has so many crowds in a round, and at most so many rounds. A link can bring
+# about at most so many trials.
+TRIAL_CROWDS = 4
+TRIAL_ROUNDS = 6
+MOST_TRIALS = 3
+# A first trial has crowds of at most this size, and each further one with as many more.
+FIRST_TRIAL_CROWD = 32
+# A trial goes on after a round in which so many more crowds spoke for it than against it.
+TRIAL_LEAD = 2
+# Once named, it is placed by so many crowds along each of a few ways.
+PLACING_CROWDS = 2
+# A flood offers this many times the rate that a policer seems to have, in at most so many packets.
+# Another follows if the rate then seems this many times as high, up to so many in all.
+FLOOD_RATES = 2.5
+LARGEST_FLOOD = 1500
+FLOOD_GROWTH = 1.5
+MOST_FLOODS = 4
+# Probes through a policer use this share of its rate, and one packet at most this of its depth.
+POLICED_RATE_SHARE = 0.7
+POLICED_DEPTH_SHARE = 0.5
+# A round is slowed down to at most about this long for them. After so many deep rounds, links that
+# are still short of the limits there get weaker ones.
+POLICED_ROUND_S = 8.0
+POLICED_ROUNDS = 30
+
+# A monitor's check starts with this many packets in each look, and doubles up to the third number.
+CHECK_PACKETS = 32
+DEEP_CHECK_PACKETS = 160
+MOST_CHECK_PACKETS = 3000
+# In the quick look, it is only for a monitor that may harm this share of packets.
+QUICK_CHECK_SHARE = 0.25
+# The weight of its heavy probes.
+CHECK_WEIGHT = 12
+
+# The load has moved if, of at least so many packets in so many rounds, three in four are off by
+# this many standard deviations, and one in four by this share of the resolution.
+DRIFT_PACKETS = 16
+DRIFT_ROUNDS = 4
+DRIFT_SIGMAS = 1.2
+DRIFT_SHARE = 0.4
+# A survey sends so many packets of this weight for each link. A diagnosis makes at most so many.
+SURVEY_PACKETS = 8
+SURVEY_WEIGHT = 8
+MOST_SURVEYS = 2
+# Its routes go a hop further to avoid a link whose jitter was this share of the resolution.
+SURVEY_NOISE_SHARE = 0.1
+
+# --- Outages ---
+
+# An outage is not looked for unless it is this many times a healthy walk's chance of being lost.
+OUTAGE_CONTRAST = 2
+# A round of sweeps lasts at least this long, so that the look meets bursts that are rare.
+SWEEP_ROUND_S = 9.0
+# A link is swept in at most this many rounds.
+MOST_SWEEPS = 30
+# It is blamed once it has lost so many packets, in proportion to this power of their share.
+OUTAGE_LOSSES = 3
+OUTAGE_FOCUS = 4
+# A link that is likely to have outages gets this many times a sweep's packets, in pairs.
+OUTAGE_PAIRS = 3
+
 # --- Measuring a fault ---
 
 # A delay gets this many samples for each of the passes: if it moves, and if it is steady.
-SAMPLES = 1.25
+SAMPLES = 0.65
 STEADY_SAMPLES = 0.5
 # The second suffices if the interval's margin is within this much, plus this share of the delay.
 PRECISE_MS = 0.1
@@ -169,8 +272,12 @@ MOST_SAMPLES = 8
 # Each named fault gets this many samples in every round of the deep look.
 FOLLOWING_SAMPLES = 8
 
-# A direction is not sought if it would take more cycles than this.
+# A direction is not sought if it would take more cycles than this. A link that the user chose
+# gets more, since its carrier will ask.
 MOST_CYCLES = 200
+MOST_CYCLES_IF_CHOSEN = 2400
+# Its cycles make laps, until each packet would be lost this often.
+LAP_LOSSES = 0.5
 # It gets at least this many each way in a round, and up to at least the second number in all.
 LEAST_CYCLES = 2
 CYCLES_ALLOWED = 24

@@ -15,8 +15,7 @@ from frantic.controller.arrays import Bools, Floats, Ints, row_sums
 from frantic.controller.narrowing.proof.analysis import Analysis
 from frantic.controller.narrowing.proof.clearing import Counts
 from frantic.controller.narrowing.proof.evidence import NONE
-from frantic.controller.narrowing.proof.model import loss_chance
-from frantic.controller.narrowing.proof.naming import likelihood_nats
+from frantic.controller.narrowing.proof.model import likelihood_nats, loss_chance
 from frantic.controller.narrowing.proof.parameters import MOST_SPOILT
 from frantic.controller.narrowing.search import settings
 from frantic.controller.plans.options import NarrowingOptions
@@ -100,10 +99,9 @@ def _background_counts(analysis: Analysis) -> Ints:
     """The packets that were lost, late and sent on tours that crossed no named fault."""
     evidence = analysis.evidence
     probes = evidence.probes
-    if not evidence.packets_sent:
+    if not len(evidence.packets.probe):
         return np.zeros(3, int)
-    clean = probes.own_link == NONE
-    clean[evidence.entries.probe[analysis.named[evidence.entries.link]]] = False
+    clean = (probes.own_link == NONE) & ~evidence.crossing(analysis.named)
     late_by_entry = analysis.clearing.late.bad * analysis.clearing.informative_if_rare
     late = np.maximum.reduceat(late_by_entry, probes.first_entry)
     return np.array([probes.lost[clean].sum(), late[clean].sum(), probes.sent[clean].sum()])

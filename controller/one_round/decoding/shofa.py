@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from frantic.controller import ceilings
 from frantic.controller.arrays import Floats
 from frantic.controller.one_round.decoding.peeling import Peeler
 from frantic.controller.one_round.planning.groups import draw_groups
@@ -61,6 +62,8 @@ class ShoFaInt:
             raise InputError(
                 f"ShoFaInt needs 1 <= k <= size, max_weight in 1..{most_weight}, groups_per_k >= 1"
             )
+        ceilings.CODE_LENGTH.check(size)
+        ceilings.CODE_GROUPS.check(k * groups_per_k)
         rng = np.random.default_rng(seed)
         # Rounding keeps 1.1 times 10 from making twelve groups.
         members = draw_groups(size, max(3, math.ceil(round(groups_per_k * k, 9))), 3, rng)

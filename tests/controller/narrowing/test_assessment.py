@@ -62,7 +62,7 @@ def test_a_jittery_link_is_cleared_of_a_larger_delay():
 
 
 def test_a_dead_link_is_open_until_it_has_lost_enough_and_then_hides_what_is_behind_it():
-    script = Script("line:4").own(1, [LOST] * 31, [0] * 31)
+    script = Script("line:4").own(0, GOOD).own(1, [LOST] * 31, [0] * 31)
     assert script.reasons() == [Reason.CLEARED, Reason.UNSETTLED, Reason.CUT_OFF]
     assert script.diagnosis().status == "unexplained"
     script.own(1, [LOST], [0])
@@ -85,18 +85,34 @@ def test_but_not_if_the_evidence_speaks_against_it():
 
 
 def test_a_link_behind_a_lossy_one_is_cleared_only_of_a_heavier_loss():
-    script = Script("line:3").own(0, [0, LOST] * 50).own(1, [0, LOST] * 50)
+    script = Script("line:3").lossy(one_in=2, packets=400).own(1, [0, LOST] * 50)
     assert script.reasons() == [Reason.NAMED, Reason.BEHIND_A_FAULT]
     assert script.diagnosis().status == "ok"
     assert script.diagnosis().loss_limit > 0.5
 
 
 def test_a_link_behind_a_fault_that_had_no_packets_is_not_passed():
-    assert Script("line:3").own(0, LATE).reasons() == [Reason.NAMED, Reason.TOO_FEW_PACKETS]
+    assert Script("line:3").slow().reasons() == [Reason.NAMED, Reason.TOO_FEW_PACKETS]
 
 
 def test_a_steady_delay_on_the_way_is_taken_off_and_weakens_nothing():
-    assert Script("line:3").own(0, LATE).own(1, LATE).reasons() == [Reason.NAMED, Reason.CLEARED]
+    assert Script("line:3").slow().own(1, LATE).reasons() == [Reason.NAMED, Reason.CLEARED]
+
+
+def test_a_walk_that_met_a_fault_before_it_was_named_counts_for_nothing():
+    """What it is allowed for that fault would be fitted to its own packets."""
+    script = Script("line:3").own(1, LATE).slow()
+    assert script.reasons() == [Reason.NAMED, Reason.TOO_FEW_PACKETS]
+
+
+def test_packets_that_leave_together_count_once_against_a_duty():
+    assert Script("line:2").crowds(0, GOOD, count=5).reasons() == [Reason.TOO_FEW_PACKETS]
+    assert Script("line:3").own(1, [0] * 9, [0] * 9).reasons()[0] == Reason.TOO_FEW_PACKETS
+
+
+def test_a_link_behind_a_policer_is_cleared_only_of_what_its_few_packets_earn():
+    script = Script("line:3").crowds(1, [0] * 4 + [LOST] * 8, count=11).own(1, [0] * 8)
+    assert script.reasons()[1] == Reason.POLICED
 
 
 @pytest.mark.parametrize(

@@ -28,7 +28,7 @@ def test_a_long_healthy_past_does_not_hide_new_loss():
 @pytest.mark.parametrize(("packets", "kinds"), [(80, ["lossy"]), (110, [])])
 def test_a_fault_is_over_at_odds_of_ten_thousand_against_a_third_of_it(packets, kinds):
     """A third of 30% is 10%, and it takes 88 packets for 0.9^n to fall to one in 10,000."""
-    named = cycle().own(0, ([0] * 7 + [LOST] * 3) * 10).memory()
+    named = cycle().lossy(one_in=10 / 3, packets=1000).memory()
     assert named.faults[0].loss == pytest.approx(0.3, abs=0.01)
     after = cycle(named).own(0, [0] * packets).memory()
     assert [fault.kind for fault in after.faults.values()] == kinds
@@ -38,13 +38,13 @@ def test_a_loss_that_no_one_cycle_names_adds_up():
     memory = None
     named_after = []
     for _ in range(12):
-        memory = cycle(memory).own(0, [LOST] + [0] * 19).memory()
+        memory = cycle(memory).own(1, [LOST] + [0] * 19, [0] * 20).memory()
         named_after.append(list(memory.faults))
-    assert (named_after[0], named_after[-1]) == ([], [0])
+    assert (named_after[0], named_after[-1]) == ([], [1])
 
 
 def test_a_cycle_is_judged_by_the_same_table_and_asks_for_no_limits():
     assert cycle().own(1, [0]).reasons() == [Reason.PATROLLED] * 2
     assert cycle().own(0, [0]).reasons() == [Reason.PATROLLED, Reason.TOO_FEW_PACKETS]
-    lossy = cycle().own(0, [0, LOST] * 20).memory()
+    lossy = cycle().lossy(one_in=2, packets=400).memory()
     assert cycle(lossy).own(1, [LOST]).reasons() == [Reason.NAMED_EARLIER, Reason.NOTHING_PASSED]

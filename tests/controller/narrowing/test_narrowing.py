@@ -30,7 +30,7 @@ def named(topology, *entries, **changes):
 def test_five_queues_are_found_with_few_small_probes_and_honest_intervals():
     found = results({}, seeds=40)
     assert all(r.scores.exact and r.diagnosis.status == "ok" for r in found)
-    assert np.median([r.cost.packets for r in found]) < 500
+    assert np.median([r.cost.packets for r in found]) < 550  # 55 are for the intervals.
     assert max(r.cost.longest_walk for r in found) <= 89
     assert 0.9 <= sum(r.scores.covered for r in found) / 200 <= 0.99
 
@@ -114,10 +114,14 @@ def test_a_monitor_whose_only_link_is_dead_is_told_so_soon():
 
 def test_a_small_loss_is_found_when_asked_for():
     changes = {"congestion.count": 0, "faults.lossy": 1, "faults.loss_rate": "5%"}
-    for result in results({**changes, "measurement.min_loss": "5%"}, seeds=5):
+    losses = []
+    for result in results({**changes, "measurement.min_loss": "5%"}, seeds=20):
         (lossy,) = result.diagnosis.lossy
         assert (lossy.link, result.diagnosis.loss_limit) == (result.truth[0].item, 0.05)
-        assert lossy.loss == pytest.approx(0.05, abs=0.03)
+        losses.append(lossy)
+    errors = np.array([lossy.loss - 0.05 for lossy in losses])
+    assert (abs(errors.mean()) < 0.006, errors.std() < 0.015) == (True, True)
+    assert sum(lossy.ci[0] <= 0.05 <= lossy.ci[1] for lossy in losses) >= 17
 
 
 @pytest.mark.parametrize("background", [{"noise.loss": "5%"}, {"conditions.loss": "0.2%"}])

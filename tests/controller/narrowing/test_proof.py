@@ -9,10 +9,11 @@ from scipy import stats
 from frantic.controller import Plan, Probe, load_topology
 from frantic.controller.baseline.model import ARRAYS, Baseline, Noise, bare_ends
 from frantic.controller.narrowing.proof import parameters
-from frantic.controller.narrowing.proof.analysis import Analysis
+from frantic.controller.narrowing.proof.analysis import Analysis, Known
 from frantic.controller.narrowing.proof.clearing import Clearing, score
 from frantic.controller.narrowing.proof.estimates import time_average
 from frantic.controller.narrowing.proof.evidence import Evidence
+from frantic.controller.narrowing.proof.findings import Memo, find_faults
 from frantic.controller.narrowing.proof.model import Model, Target
 from frantic.controller.plans.measurements import Measurements
 from frantic.controller.plans.options import NarrowingOptions
@@ -41,7 +42,10 @@ def ever_cleared(spoil, test, rounds=25, packets=3, bounces=5):
         delays_ms = 2.0 * bounces + spoil(rng.random(len(probe)), bounces)
         sent_s = np.full(len(probe), float(number))
         evidence = evidence.plus(plan, Measurements(probe, sent_s, delays_ms))
-        cleared |= score(Clearing.of(evidence, {}).target_bets(TARGET))[test] >= TARGET.nats
+        cleared |= (
+            score(Clearing.of(evidence, {}, [{}] * evidence.rounds).target_bets(TARGET))[test]
+            >= TARGET.nats
+        )
     return int(cleared.sum())
 
 
@@ -100,7 +104,7 @@ def test_the_interval_of_a_time_average_allows_for_autocorrelation():
     assert 0.9 <= covered / 400 <= 0.99
 
 
-@pytest.mark.parametrize(("own_ms", "named"), [(0, [0]), (40, [0, 1])])
+@pytest.mark.parametrize(("own_ms", "named"), [(0, []), (40, [1])])
 def test_a_queue_that_fills_slowly_and_drains_at_once_is_not_charged_to_the_next_link(
     own_ms, named
 ):
@@ -113,7 +117,8 @@ def test_a_queue_that_fills_slowly_and_drains_at_once_is_not_charged_to_the_next
     steps = np.random.default_rng(0).integers(10, size=pairs)
     delays_ms = np.concatenate([2 + 5.0 * steps, 4 + own_ms + 5.0 * ((steps + 1) % 10)])
     measured = Measurements(np.repeat([0, 1], pairs), np.tile(np.arange(pairs), 2), delays_ms)
-    assert list(Analysis(start.plus(Plan(line, "link", (p, q)), measured)).found) == named
+    analysis = Analysis(start, Known()).plus(Plan(line, "link", (p, q)), measured)
+    assert list(analysis.found) == named
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -125,7 +130,7 @@ def test_findings_that_are_carried_from_round_to_round_equal_fresh_ones(seed, mo
 
     def checked(state, *more):
         later = plus(state, *more)
-        assert plain(later.found) == plain(Analysis(later.evidence).found)
+        assert plain(later.found) == plain(find_faults(later.evidence, {}, later._history, Memo()))
         kinds.update(fault.kind for fault in later.found.values())
         return later
 
