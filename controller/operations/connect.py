@@ -7,8 +7,11 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from frantic.controller.network.agents import Agents
-from frantic.controller.network.network import Network
+from frantic.controller.network.network import Network, Site
+from frantic.controller.network.prober import Stages, silent
+from frantic.controller.network.record import Record
 from frantic.controller.operations.inventory import Inventory, read_inventory
+from frantic.controller.operations.renewal import SidRenewal
 from frantic.controller.plans.options import DEEP_LOSS, NarrowingOptions
 from frantic.controller.text.files import PathLike
 from frantic.errors import InputError
@@ -30,8 +33,32 @@ def connect(
     `max_load_mbit` and `dscp` replace its packets a second, its bound on load and its class.
     """
     site = restricted(read_inventory(inventory), monitors, rate, max_load_mbit, dscp)
-    with Agents(site.access) as agents:
-        yield Network(site.topology, agents, options_for(site, max_hops), blank=site.blank)
+    with SiteAgents(site) as agents:
+        yield agents.network(options_for(site, max_hops))
+
+
+class SiteAgents(Agents):
+    """The agents of an inventory. They ask for SIDs anew before a link is taken to be down."""
+
+    def __init__(self, site: Inventory) -> None:
+        renewal = SidRenewal(site)
+        super().__init__(site.access, renewal=renewal)
+        self._site = site
+        self._traits = Site(site.access.carrier.name == "mpls", renewal.doubt_of)
+
+    def network(
+        self, options: NarrowingOptions, record: Record | None = None, stages: Stages = silent
+    ) -> Network:
+        site = self._site
+        return Network(
+            site.topology,
+            self,
+            options,
+            blank=site.blank,
+            record=record,
+            stages=stages,
+            site=self._traits,
+        )
 
 
 def restricted(

@@ -6,6 +6,7 @@ _PORTS = f"udp dport {PORTS[0]}-{PORTS[-1]}"
 SETTINGS = {
     "srv6": "net.ipv6.conf.all.forwarding = 1, and seg6_enabled = 1 for all and for the interface",
     "gre": "net.ipv4.ip_forward = 1, gre0 up, and rp_filter = 0 for all, gre0 and the interface",
+    "mpls": "net.mpls.platform_labels above the labels, and net.mpls.conf.INTERFACE.input = 1",
 }
 
 
@@ -15,6 +16,6 @@ def firewall(carrier: str) -> str:
 
 
 def reverse_path(carrier: str) -> str:
-    if carrier == "gre":
+    if carrier != "srv6":
         return "set rp_filter = 0 and accept_local = 1"
     return f"put the nftables rule `{_PORTS} accept` before the one with fib saddr or rpfilter"

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from ipaddress import IPv4Address, IPv6Address, ip_address
 from pathlib import Path
 from typing import Any
@@ -13,19 +12,21 @@ from typing import Any
 import tomli_w
 
 from frantic.controller.baseline.model import Baseline, End
+from frantic.controller.operations.link_details import DETAIL_KEYS, Details, details_of, link_ids
+from frantic.controller.operations.steering import Limits, carrier_for
 from frantic.controller.plans.load import MAX_LOAD_MBIT
 from frantic.controller.text.files import PathLike, write_text
 from frantic.controller.text.toml_files import toml_settings
 from frantic.controller.topology.model import Topology, suggest
 from frantic.errors import InputError
-from frantic.probes.carriers.carrier import Carrier
-from frantic.probes.carriers.gre import Gre
-from frantic.probes.carriers.srv6 import SEGMENTS_PER_HEADER, Srv6, check_compressible
+from frantic.probes.carriers.mpls import checked_label
+from frantic.probes.carriers.srv6 import SEGMENTS_PER_HEADER
 from frantic.probes.spec import Access
 
 INVENTORY_FORMAT = 1
 # Until a baseline says better, a link may take this long: a cable under an ocean.
 _HEALTHY_HOP_S = 0.08
+SID_SOURCES = ("node_command", "database_command")
 # Each setting's default, least and greatest value.
 _NUMBERS = {
     "mtu": (1500, 1280, 65535),
@@ -36,30 +37,26 @@ _NUMBERS = {
     "csid_bits": (16, 8, 64),
     "dscp": (0, 0, 63),
 }
-LINK_LABELS = ("link", "first_end", "second_end")
-_TAKEN_LABELS = (
-    *LINK_LABELS,
-    "monitor",
-    "job",
-    "instance",
-    "le",
-    "quantile",
-    "alertname",
-    "severity",
-)
 
 
 @dataclass(frozen=True)
 class Inventory:
     """`ends` has an entry for each arc's start, and so says what a link is.
 
-    `labels` has the user's own for each link.
+    So has `interfaces`. For each link, `labels` has the user's own, `stated_ids` any id that the
+    file gives, and `metrics` its cost to the network's routing. SIDs that have changed are
+    learnt by the `node_command`, which runs another on {node}, or by the `database_command`.
     """
 
     topology: Topology
     access: Access
     ends: tuple[End, ...]
     labels: tuple[Mapping[str, str], ...]
+    interfaces: tuple[str, ...]
+    stated_ids: tuple[int | None, ...]
+    metrics: tuple[float, ...]
+    node_command: Sequence[str] = ()
+    database_command: Sequence[str] = ()
 
     @property
     def monitors(self) -> tuple[str, ...]:
@@ -68,7 +65,8 @@ class Inventory:
     @property
     def blank(self) -> Baseline:
         """A baseline that knows the links and the sizes of packets, and has measured nothing."""
-        return Baseline.empty(self.ends, self.access.carrier.sizes)
+        empty = Baseline.empty(self.ends, self.access.carrier.sizes)
+        return replace(empty, interfaces=self.interfaces, stated_ids=self.stated_ids)
 
     @property
     def max_hops(self) -> int:
@@ -78,21 +76,17 @@ class Inventory:
 def read_inventory(path: PathLike) -> Inventory:
     """Reading runs nothing. Probing the network runs its agents' commands."""
     with toml_settings(path, INVENTORY_FORMAT, "inventory") as settings:
-        _check_keys(settings, ["name", "compressed", "monitor", "link", *_NUMBERS])
+        _check_keys(settings, ["name", "compressed", "monitor", "link", *SID_SOURCES, *_NUMBERS])
         numbers = {key: whole_number(settings, key) for key in _NUMBERS}
         ends = [end for at, link in _entries(settings, "link") for end in _ends(link, at)]
         _check_unique(ends)
-        labels = tuple(_labels(link, at) for at, link in _entries(settings, "link"))
-        nodes = [node for node, _, _ in ends]
-        links = tuple(zip(nodes[::2], nodes[1::2], strict=True))
-        topology = Topology(
-            tuple(dict.fromkeys(nodes)), links, str(settings.get("name", Path(path).stem))
-        )
+        details = [details_of(link, at) for at, link in _entries(settings, "link")]
+        topology = _topology(ends, details, str(settings.get("name", Path(path).stem)))
         agents = _agents(settings, topology)
-        if not isinstance(compressed := settings.get("compressed", False), bool):
-            raise InputError("'compressed' must be true or false")
-        bits = (numbers["block_bits"], numbers["csid_bits"]) if compressed else None
-        carrier = _carrier(ends, agents, bits, numbers)
+        carrier = carrier_for(ends, _second_addresses(settings), limits_of(settings))
+        sources = {
+            key: _command(settings[key], repr(key)) for key in SID_SOURCES if key in settings
+        }
     access = Access(
         carrier,
         agents,
@@ -101,7 +95,26 @@ def read_inventory(path: PathLike) -> Inventory:
         max_load_mbit=numbers["max_load_mbit"],
         dscp=numbers["dscp"],
     )
-    return Inventory(topology, access, tuple(ends), labels)
+    return Inventory(
+        topology,
+        access,
+        tuple(ends),
+        labels=tuple(link.labels for link in details),
+        interfaces=tuple(name for link in details for name in link.interfaces),
+        stated_ids=tuple(link.id for link in details),
+        metrics=tuple(link.metric for link in details),
+        **sources,
+    )
+
+
+def _topology(ends: list[End], details: list[Details], name: str) -> Topology:
+    nodes = [node for node, _, _ in ends]
+    topology = Topology.of_links(zip(nodes[::2], nodes[1::2], strict=True), name)
+    expected_ms = {
+        place: link.expected_ms for place, link in enumerate(details) if link.latency_ms is not None
+    }
+    topology = replace(topology, latencies_ms=expected_ms)
+    return topology.with_link_ids(link_ids([link.id for link in details]))
 
 
 def write_inventory(settings: Mapping[str, Any], path: PathLike) -> None:
@@ -127,60 +140,8 @@ def _inline(value: Any, *, bare: bool = False) -> str:
     return tomli_w.dumps({"x": value}).removeprefix("x = ").removesuffix("\n")
 
 
-def _carrier(
-    ends: list[End],
-    agents: Collection[str],
-    bits: tuple[int, int] | None,
-    numbers: Mapping[str, int],
-) -> Carrier:
-    addresses = [ends[arc ^ 1][1] for arc in range(len(ends))]
-    sids = {arc: sid for arc, (_, _, sid) in enumerate(ends) if sid}
-    degrees = Counter(node for node, _, _ in ends)
-    for arc, (node, address, sid) in enumerate(ends):
-        where = f"'link.ends' (entry {arc // 2 + 1})"
-        if not (sid or addresses[arc]):
-            raise InputError(
-                f"{where}: to leave {node!r} by this link, give its SID or both addresses"
-            )
-        if node in agents and not (address and addresses[arc]):
-            raise InputError(f"{where}: a link at a monitor needs both addresses, even beside SIDs")
-        if bits:
-            try:
-                check_compressible(sid, sids.get(0, ""), *bits)
-            except InputError as error:
-                raise InputError(f"{where}: {error}") from None
-    if _is_ipv4(ends):
-        return Gre(addresses, numbers["mtu"])
-    mixed = bool(sids) and any(
-        not sid and (node not in agents or ends[arc ^ 1][0] in agents)
-        for arc, (node, _, sid) in enumerate(ends)
-    )
-    forks = {arc for arc, (node, _, _) in enumerate(ends) if node in agents and degrees[node] > 1}
-    return Srv6(addresses, sids, forks, bits, numbers["mtu"], numbers["max_segments_left"], mixed)
-
-
-def _is_ipv4(ends: list[End]) -> bool:
-    """A walk has one carrier, so all links must be of the first one's family."""
-    versions = [
-        {4 if "." in text else 6 for _, *texts in ends[arc : arc + 2] for text in texts if text}
-        for arc in range(0, len(ends), 2)
-    ]
-    for entry, found in enumerate(versions, 1):
-        where = f"'link.addresses' (entry {entry})"
-        if len(found) > 1:
-            raise InputError(
-                f"{where} mixes IPv4 and IPv6; a link has one family, and IPv4 no SIDs"
-            )
-        if found != versions[0]:
-            raise InputError(
-                f"{where} is IPv{min(found)}, and the first link IPv{min(versions[0])}. A probe "
-                "cannot change family on its way, so give each family an inventory of its own"
-            )
-    return versions[0] == {4}
-
-
 def _ends(link: Mapping[str, Any], entry: int) -> list[End]:
-    _check_keys(link, ["ends", "addresses", "sids", "interfaces", "labels"], "link.", entry)
+    _check_keys(link, ["ends", "addresses", "sids", *DETAIL_KEYS], "link.", entry)
     pairs = []
     for key in ("ends", "addresses", "sids"):
         where, pair = (
@@ -193,25 +154,34 @@ def _ends(link: Mapping[str, Any], entry: int) -> list[End]:
             raise InputError(f"{where} must be a list of two, one for each end")
         if key == "ends" and ("" in pair or str(pair[0]) == str(pair[1])):
             raise InputError(f"{where} must name two different nodes")
-        pairs.append([str(x) if key == "ends" else _address(str(x), where) for x in pair])
-        if key == "sids" and "." in "".join(pairs[-1]):
-            raise InputError(f"{where}: a SID is an IPv6 address")
+        read = {"ends": _name, "addresses": _address, "sids": _sid}[key]
+        pairs.append([read(str(x), where) for x in pair])
     return list(zip(*pairs, strict=True))
 
 
-def _labels(link: Mapping[str, Any], entry: int) -> dict[str, str]:
-    labels, where = link.get("labels", {}), f"'link.labels' (entry {entry})"
-    if not (isinstance(labels, dict) and all(type(v) in (str, int) for v in labels.values())):
-        raise InputError(f'{where} must be a table of texts, such as {{ circuit = "c-17" }}')
-    for name in labels:
-        if name in _TAKEN_LABELS or name.startswith("__"):
-            raise InputError(f"{where}: frantic or Prometheus uses {name!r}; choose another name")
-        if not re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII):
-            raise InputError(
-                f"{where}: {name!r} is no label's name, which has only ASCII letters, digits "
-                "and _, and no digit first"
-            )
-    return {name: str(value) for name, value in labels.items()}
+def _name(text: str, _where: str) -> str:
+    return text
+
+
+def _sid(text: str, where: str) -> str:
+    if re.fullmatch(r"-?[0-9]{1,20}", text.strip()):
+        try:
+            return str(checked_label(int(text)))
+        except InputError as error:
+            raise InputError(f"{where}: {error}") from None
+    if "." in (address := _address(text, where)):
+        raise InputError(f"{where}: a SID is an IPv6 address, or an MPLS label")
+    return address
+
+
+def limits_of(settings: Mapping[str, Any]) -> Limits:
+    if not isinstance(compressed := settings.get("compressed", False), bool):
+        raise InputError("'compressed' must be true or false")
+    bits = whole_number(settings, "block_bits"), whole_number(settings, "csid_bits")
+    stated = (
+        whole_number(settings, "max_segments_left") if "max_segments_left" in settings else None
+    )
+    return Limits(whole_number(settings, "mtu"), stated, bits if compressed else None)
 
 
 def _address(text: str, where: str) -> str:
@@ -255,20 +225,36 @@ def _check_unique(ends: list[End]) -> None:
 def _agents(settings: Mapping[str, Any], topology: Topology) -> dict[str, list[str]]:
     agents: dict[str, list[str]] = {}
     for entry, monitor in _entries(settings, "monitor"):
-        _check_keys(monitor, ["node", "agent"], "monitor.", entry)
-        node, command = str(monitor.get("node", "")), monitor.get("agent")
+        _check_keys(monitor, ["node", "agent", "second_address"], "monitor.", entry)
+        node = str(monitor.get("node", ""))
         if node not in topology.index or node in agents:
             fault = "is a monitor twice" if node in agents else "is at the end of no link"
             hint = "" if node in agents else suggest(node, topology.nodes)
             raise InputError(f"'monitor.node' (entry {entry}): {node!r} {fault}.{hint}")
-        words = command if isinstance(command, list) else []
-        if not words or not all(isinstance(word, str) and "\0" not in word for word in words):
-            raise InputError(
-                f"'monitor.agent' (entry {entry}) must be a list of arguments, such as "
-                '["ssh", "probe-a", "frantic", "agent"]'
-            )
-        agents[node] = words
+        agents[node] = _command(monitor.get("agent"), f"'monitor.agent' (entry {entry})")
     return agents
+
+
+def _command(words: object, where: str) -> list[str]:
+    if not (
+        words and isinstance(words, list) and all(type(w) is str and "\0" not in w for w in words)
+    ):
+        raise InputError(
+            f'{where} must be a list of arguments, such as ["ssh", "probe-a", "frantic", "agent"]'
+        )
+    return words
+
+
+def _second_addresses(settings: Mapping[str, Any]) -> dict[str, str]:
+    seconds = {}
+    for entry, monitor in _entries(settings, "monitor"):
+        where = f"'monitor.second_address' (entry {entry})"
+        address = seconds[str(monitor["node"])] = _address(
+            str(monitor.get("second_address", "")), where
+        )
+        if ":" in address:
+            raise InputError(f"{where} must be an IPv4 address")
+    return seconds
 
 
 def _entries(settings: Mapping[str, Any], kind: str) -> list[tuple[int, Mapping[str, Any]]]:

@@ -76,7 +76,16 @@ allow_gre() {
     set_on r1 ipv4/conf/all/accept_local 1
 }
 
-# route_by ospf|ospf6|isis [usid]
+# Each router takes labelled packets on its links. Probes come home from the monitor's own address.
+allow_mpls() {
+    for r in "${routers[@]}"; do
+        set_on "r$r" mpls/platform_labels 100000 && set_on "r$r" 'mpls/conf/l[0-9]*/input' 1
+        set_on "r$r" ipv4/ip_forward 1 && set_on "r$r" 'ipv4/conf/*/rp_filter' 0
+    done
+    set_on r1 ipv4/conf/all/accept_local 1
+}
+
+# route_by ospf|ospf6|isis [usid|labels]
 route_by() {
     local daemons=(zebra "${1}d")
     [ ! -e "$FRR/usr/lib/frr/mgmtd" ] || daemons=(mgmtd "${daemons[@]}")
@@ -91,7 +100,7 @@ route_by() {
         "configure_$1" "$r" "${2:-}" >"/run/frr/r$r.conf"
         vty "r$r" --inputfile "/run/frr/r$r.conf" >>"/run/frr/r$r/start.log"
     done
-    converge "$1"
+    converge "$1" "${2:-}"
 }
 
 # each_interface ROUTER LINE...
@@ -103,7 +112,9 @@ each_interface() {
 
 # The id comes before the interfaces: once it has a neighbour, a router keeps the id that it has.
 configure_ospf() {
-    printf '%s\n' "router ospf" "ospf router-id 10.255.0.$1" exit
+    printf '%s\n' "router ospf" "ospf router-id 10.255.0.$1"
+    [ "$2" != labels ] || printf '%s\n' "capability opaque" "router-info area" "segment-routing on"
+    echo exit
     each_interface "$1" "ip ospf "{"area 0","network point-to-point","hello-interval 1","dead-interval 20"}
 }
 
@@ -113,6 +124,7 @@ configure_ospf6() {
 }
 
 configure_isis() {
+    [ "$2" != labels ] || { configure_isis_labels "$1" && return; }
     local locator=("prefix fc00:0:0:$1::/64")
     [ "$2" != usid ] || locator=("prefix fcbb:bb00:$1::/48 block-len 32 node-len 16 func-bits 16" "behavior usid")
     printf '%s\n' segment-routing srv6 locators "locator main" "${locator[@]}" exit exit exit exit
@@ -121,10 +133,16 @@ configure_isis() {
     each_interface "$1" "ipv6 router isis 1" "isis network point-to-point" link-params exit-link-params
 }
 
+configure_isis_labels() {
+    printf '%s\n' "router isis 1" "net 49.0001.0000.0000.000$1.00" "is-type level-2-only" "lsp-gen-interval 1" \
+        "mpls-te on" "mpls-te router-address 10.255.0.$1" "segment-routing on" exit
+    each_interface "$1" "ip router isis 1" "isis network point-to-point" link-params exit-link-params
+}
+
 # Wait until every router has a route to every subnet.
 converge() {
     local family=-6 subnet='^fd00:[0-9:]*/64'
-    [ "$1" != ospf ] || { family=-4 subnet='^10\.0\.[0-9]*\.0/30'; }
+    [[ $1 != ospf && $2 != labels ]] || { family=-4 subnet='^10\.0\.[0-9]*\.0/30'; }
     for r in "${routers[@]}"; do
         for _ in $(seq 300); do
             [ "$(ip -n "r$r" $family route | grep -o "$subnet" | sort -u | wc -l)" != ${#links[@]} ] || continue 2

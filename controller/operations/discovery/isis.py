@@ -1,27 +1,47 @@
-"""IS-IS link-state PDUs, with End.X SIDs (RFC 9352) and interface addresses (RFC 6119)."""
+"""IS-IS link-state PDUs, with End.X SIDs, adjacency labels and interface addresses.
+
+Those are defined in RFC 9352, RFC 8667, and RFC 5305 and 6119.
+"""
 
 from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from frantic.controller.operations.discovery.survey import (
     Link,
-    Port,
+    Offer,
     Survey,
+    best_offer,
     hop,
     pairs_on_a_lan,
+    sid_of,
     tables,
 )
+from frantic.controller.topology.identity import Port
 from frantic.errors import InputError
 
 COMMAND = "show isis database detail json"
 ADDRESSES = (
-    "Routers advertise addresses once they have `mpls-te on` and `mpls-te router-address ipv6` "
-    "under `router isis`, and `link-params` under each interface."
+    "Routers advertise addresses once they have `mpls-te on` and `mpls-te router-address` "
+    "under `router isis`, with `ipv6` for that family, and `link-params` under each interface."
 )
+# For each carrier: how the keys of an adjacency's addresses end; and those of its SIDs, to a
+# neighbour and on a LAN.
+_KEYS = {
+    "srv6": ("IfaceIpv6", "srv6EndXSID", "srv6LanEndxSID"),
+    "mpls": ("IfaceIp", "adjSid", "lanAdjSid"),
+    "gre": ("IfaceIp", "", ""),
+}
+_LACKING = {
+    "srv6": "neither End.X SIDs nor addresses, and are left out. SIDs come with `segment-routing "
+    f"srv6` and a `locator` under `router isis`. {ADDRESSES}",
+    "mpls": "no adjacency label at one end, and are left out. Labels come with `segment-routing "
+    "on` under `router isis`.",
+    "gre": f"no IPv4 addresses, and are left out. {ADDRESSES}",
+}
 _SYSTEM_ID = re.compile(r"([0-9a-f]{4}\.){2}[0-9a-f]{4}")
 
 
@@ -32,25 +52,27 @@ class _Adjacency(NamedTuple):
     circuit: str
     local: str
     remote: str
-    sids: dict[str, dict[str, Any]]
+    sids: dict[str, list[dict[str, Any]]]
 
 
-def read(levels: Iterable[dict[str, Any]]) -> Survey:
+def read(levels: Sequence[dict[str, Any]], carrier: str | None = None) -> Survey:
+    carrier = carrier or _best_carrier(levels)
     survey, shapes = Survey(), set[tuple[object, ...]]()
     for level in levels:
-        routers = _routers(tables(level["lsps"]))
+        routers = _routers(tables(level["lsps"]), carrier)
         for link in _links(routers, _names(routers), survey.notes):
             if link not in survey.links and link[::-1] not in survey.links:
                 survey.links.append(link)
-        shapes |= {
-            _shape(sid) for each in routers.values() for a in each for sid in a.sids.values()
-        }
-    crossable = [(a, b) for a, b in survey.links if (a.sid or b.address) and (b.sid or a.address)]
+        adjacencies = (adjacency for each in routers.values() for adjacency in each)
+        shapes |= {_shape(sid) for a in adjacencies for sids in a.sids.values() for sid in sids}
+    needs_sids = carrier == "mpls"
+    crossable = [
+        (a, b)
+        for a, b in survey.links
+        if (a.sid or (b.address and not needs_sids)) and (b.sid or (a.address and not needs_sids))
+    ]
     if lacking := len(survey.links) - len(crossable):
-        survey.notes.append(
-            f"{lacking} links have neither End.X SIDs nor addresses, and are left out. SIDs come "
-            f"with `segment-routing srv6` and a `locator` under `router isis`. {ADDRESSES}"
-        )
+        survey.notes.append(f"{lacking} links have {_LACKING[carrier]}")
     survey.links = crossable
     if len(shapes) == 1 and all(port.sid for link in crossable for port in link):
         survey.settings = dict(
@@ -59,7 +81,18 @@ def read(levels: Iterable[dict[str, Any]]) -> Survey:
     return survey
 
 
-def _routers(lsps: list[dict[str, Any]]) -> dict[str, list[_Adjacency]]:
+def _best_carrier(levels: Iterable[dict[str, Any]]) -> str:
+    """SIDs come before labels, and those before bare addresses."""
+    lsps = (lsp for level in levels for lsp in tables(level["lsps"]))
+    entries = [entry for lsp in lsps for entry in tables(lsp.get("extReach"))]
+    for carrier, (_, *keys) in _KEYS.items():
+        if any(entry.get(key) for entry in entries for key in keys):
+            return carrier
+    has = {end for end, _, _ in _KEYS.values() for e in entries if hop(e.get(f"local{end}"))}
+    return "gre" if has == {"IfaceIp"} else "srv6"
+
+
+def _routers(lsps: list[dict[str, Any]], carrier: str) -> dict[str, list[_Adjacency]]:
     """Each router's adjacencies, from all of its fragments, in the order of the database."""
     routers: dict[str, list[_Adjacency]] = {}
     stem = name = ""
@@ -78,22 +111,32 @@ def _routers(lsps: list[dict[str, Any]]) -> dict[str, list[_Adjacency]]:
             stem, name = parts[1], str(lsp.get("hostname") or parts[1])
             if name in routers:
                 raise InputError(f"two routers are called {name!r:.60}; give each its own hostname")
-        routers.setdefault(name, []).extend(map(_adjacency, tables(lsp.get("extReach"))))
+        routers.setdefault(name, []).extend(
+            _adjacency(entry, carrier) for entry in tables(lsp.get("extReach"))
+        )
     if routers and not any(routers.values()):
         raise InputError(f"its LSPs list no neighbours. Save the output of vtysh -c '{COMMAND}'")
     return {name: adjacencies for name, adjacencies in routers.items() if adjacencies}
 
 
-def _adjacency(entry: dict[str, Any]) -> _Adjacency:
+def _adjacency(entry: dict[str, Any], carrier: str) -> _Adjacency:
     system, _, circuit = str(entry.get("id")).rpartition(".")
-    sids = dict.fromkeys(
-        [system][: len(own := tables(entry.get("srv6EndXSID")))], own[0] if own else {}
-    )
-    for sid in tables(entry.get("srv6LanEndxSID")):
+    ending, own_key, lan_key = _KEYS[carrier]
+    sids: dict[str, list[dict[str, Any]]] = {}
+    for sid in tables(entry.get(own_key)):
+        sids.setdefault(system, []).append(sid)
+    for sid in tables(entry.get(lan_key)):
         led_to = (str(value) for key, value in sid.items() if "neighbor" in key.lower())
-        sids.setdefault(next(led_to, ""), sid)
-    local, remote = (hop(entry.get(f"{side}IfaceIpv6")) for side in ("local", "remote"))
+        sids.setdefault(next(led_to, ""), []).append(sid)
+    local, remote = (hop(entry.get(f"{side}{ending}")) for side in ("local", "remote"))
     return _Adjacency(system, circuit, local, remote, sids)
+
+
+def _offers(sids: Iterable[dict[str, Any]]) -> Iterator[Offer]:
+    """A label for IPv4 comes before one for IPv6. Without its V flag, a SID is only an index."""
+    for sid in sorted(sids, key=lambda sid: sid.get("flagF") is True):
+        if sid.get("flagV") is not False:
+            yield Offer(sid_of(sid.get("sid")), protected=sid.get("flagB") is True)
 
 
 def _names(routers: Mapping[str, list[_Adjacency]]) -> dict[str, str]:
@@ -138,8 +181,9 @@ def _links(
                 known.append(a)
 
     def port(name: str, adjacency: _Adjacency, other: str) -> Port:
-        sids = (hop(sid.get("sid")) for s, sid in adjacency.sids.items() if names.get(s) == other)
-        return Port(name, adjacency.local, next(sids, ""))
+        sids = (sid for s, some in adjacency.sids.items() if names.get(s) == other for sid in some)
+        best = best_offer(_offers(sids), f"{name}, towards {other},", notes)
+        return Port(name, adjacency.local, best)
 
     order = {name: place for place, name in enumerate(routers)}
     for (name, other), near in towards.items():

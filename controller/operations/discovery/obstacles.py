@@ -16,12 +16,11 @@ from frantic.probes.spec import PORTS
 _PLAIN = re.compile(r"\w[\w.@-]*", re.ASCII)
 
 
-def obstacles(node: Node, ends: Sequence[Joined], *, is_monitor: bool) -> Iterator[Obstacle]:
+def obstacles(
+    node: Node, ends: Sequence[Joined], carrier: str, *, is_monitor: bool
+) -> Iterator[Obstacle]:
     """`ends` are the node's own."""
-    carrier = "srv6" if ":" in ends[0].near.address else "gre"
-    found = (
-        _of_srv6(node, ends, is_monitor) if carrier == "srv6" else _of_gre(node, ends, is_monitor)
-    )
+    found = {"srv6": _of_srv6, "gre": _of_gre, "mpls": _of_mpls}[carrier](node, ends, is_monitor)
     for cause, cure in (*found, *_of_firewall(node.firewall, carrier)):
         yield Obstacle(node.name, cause, cure)
     for name in dict.fromkeys(
@@ -64,14 +63,15 @@ def _of_srv6(node: Node, ends: Sequence[Joined], is_monitor: bool) -> Iterator[t
             continue
         shifted = sid.length - sid.bits[0] if sid.bits else 0
         causes = [
-            *["has a link-local next hop, which Linux seeks on the wrong link"]
-            * (not hop(sid.next_hop)),
+            *["has a link-local next hop, which Linux seeks on the wrong link unless it has an oif"]
+            * (not (hop(sid.next_hop) or sid.has_oif)),
             *[f"does not shift out its {shifted} bits"] * bool(sid.bits and sid.bits[1] != shifted),
         ]
         if causes:
             flavour = f" flavors next-csid lblen {sid.bits[0]} nflen {shifted}" if sid.bits else ""
             yield (
-                f"the SID {sid.address} {', and '.join(causes)}",
+                f"the SID {sid.address} {', and '.join(causes)}. A static route mends that, but "
+                "goes stale if the link flaps and FRR gives it another SID",
                 f"ip -6 route replace {sid.address}/{sid.length} encap seg6local action End.X nh6 "
                 f"{far.address}{flavour} dev {_plain(near.interface.name)} metric 1",
             )
@@ -103,6 +103,18 @@ def _of_gre(node: Node, ends: Sequence[Joined], is_monitor: bool) -> Iterator[tu
             _unset(node, "ipv4", "rp_filter", ["all", *blocked], "0"),
         )
     if is_monitor and (cure := _unset(node, "ipv4", "accept_local", ["all"], "1")):
+        yield "it drops packets from its own address, as returning probes are", cure
+
+
+def _of_mpls(node: Node, ends: Sequence[Joined], is_monitor: bool) -> Iterator[tuple[str, str]]:
+    places = [end.near.interface.name for end in ends]
+    if cure := _unset(node, "mpls", "input", places, "1"):
+        yield "it drops labelled packets; first see who can send on these links", cure
+    if not is_monitor:
+        return
+    if cure := _unset(node, "ipv4", "rp_filter", ["all", *places], "0"):
+        yield "its reverse-path filter drops returning probes", cure
+    if cure := _unset(node, "ipv4", "accept_local", ["all"], "1"):
         yield "it drops packets from its own address, as returning probes are", cure
 
 

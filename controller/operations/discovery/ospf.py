@@ -8,11 +8,12 @@ from contextlib import suppress
 from ipaddress import IPv4Address, IPv4Network, ip_address
 from typing import Any
 
-from frantic.controller.operations.discovery.survey import Port, Survey, hop, pairs_on_a_lan, tables
+from frantic.controller.operations.discovery.survey import Survey, hop, pairs_on_a_lan, tables
+from frantic.controller.topology.identity import Port
 from frantic.errors import InputError
 
 COMMAND = "show ip ospf database router json"
-_MAX_AGE_S = 3600
+MAX_AGE_S = 3600
 
 
 def read(lsas: Iterable[dict[str, Any]]) -> Survey:
@@ -20,16 +21,16 @@ def read(lsas: Iterable[dict[str, Any]]) -> Survey:
     towards: defaultdict[tuple[str, str], dict[str, None]] = defaultdict(dict)
     stubs: defaultdict[str, list[IPv4Network]] = defaultdict(list)
     for lsa in lsas:
-        if lsa.get("lsaAge") == _MAX_AGE_S:
+        if lsa.get("lsaAge") == MAX_AGE_S:
             continue
-        router, entries = _router(lsa.get("advertisingRouter")), lsa["routerLinks"]
+        router, entries = router_id(lsa.get("advertisingRouter")), lsa["routerLinks"]
         for entry in tables(list(entries.values()) if isinstance(entries, dict) else entries):
             kind, address = (
                 str(entry.get("linkType")).lower(),
                 hop(entry.get("routerInterfaceAddress")),
             )
             if "point-to-point" in kind:
-                towards[router, _router(entry.get("neighborRouterId"))][address] = None
+                towards[router, router_id(entry.get("neighborRouterId"))][address] = None
             elif "transit" in kind and address:
                 lans[str(entry.get("designatedRouterAddress"))][Port(router, address)] = None
             elif "stub" in kind:
@@ -64,7 +65,7 @@ def read(lsas: Iterable[dict[str, Any]]) -> Survey:
     return survey
 
 
-def _router(text: object) -> str:
+def router_id(text: object) -> str:
     try:
         return str(IPv4Address(str(text)))
     except ValueError:

@@ -3,26 +3,19 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from ipaddress import ip_address
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 from frantic.controller.operations.inventory import can_be_a_hop
+from frantic.controller.topology.identity import Port
+from frantic.probes.carriers.mpls import LABELS
 
 T = TypeVar("T")
 
 # On a larger LAN than this, each router is joined only to the next two.
 _MESHED = 8
-
-
-class Port(NamedTuple):
-    """One end of a link. Whatever is not known is empty."""
-
-    node: str
-    address: str = ""
-    sid: str = ""
-    interface: str = ""
 
 
 Link: TypeAlias = tuple[Port, Port]
@@ -63,6 +56,33 @@ def hop(text: object) -> str:
     except ValueError:
         return ""
     return str(address) if can_be_a_hop(address) else ""
+
+
+def sid_of(text: object) -> str:
+    """An SRv6 SID or an MPLS label in its usual form; or nothing, if this is neither."""
+    is_number = str(text).isascii() and str(text).isdecimal() and len(str(text)) < 9
+    return str(int(str(text))) if is_number and int(str(text)) in LABELS else hop(text)
+
+
+class Offer(NamedTuple):
+    """A SID that a router advertises for an adjacency.
+
+    If it is `protected`, the router carries a packet around the link when that is down, unseen.
+    """
+
+    sid: str
+    protected: bool
+
+
+def best_offer(offers: Iterable[Offer], where: str, notes: list[str]) -> str:
+    """An unprotected SID. If there is only a protected one, a note warns of it."""
+    best = min((offer for offer in offers if offer.sid), key=lambda o: o.protected, default=None)
+    if best and best.protected:
+        notes.append(
+            f"Warning: {where} has only a protected SID, so probes may be carried around that link "
+            "when it is down. Have the router advertise an unprotected one."
+        )
+    return best.sid if best else ""
 
 
 def tables(value: object) -> list[dict[str, Any]]:

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from frantic.controller.operations.discovery.survey import Link, Port, hop, tables
+from frantic.controller.operations.discovery.survey import Link, hop, sid_of, tables
 from frantic.controller.operations.inventory import INVENTORY_FORMAT
+from frantic.controller.operations.link_details import details_of, link_ids
 from frantic.controller.text.files import PathLike
 from frantic.controller.text.toml_files import toml_settings
+from frantic.controller.topology.identity import Identity, Port, same_links
 from frantic.errors import InputError
 
 _KEYS = {"ends": "node", "addresses": "address", "sids": "sid", "interfaces": "interface"}
@@ -44,7 +45,7 @@ def ports_of(entry: dict[str, Any]) -> Link:
             "each of a link's ends, addresses, sids and interfaces must be a list of two"
         )
     first, second = (
-        Port(str(n), hop(a), hop(s), str(i)) for n, a, s, i in zip(*pairs, strict=True)
+        Port(str(n), hop(a), sid_of(s), str(i)) for n, a, s, i in zip(*pairs, strict=True)
     )
     return first, second
 
@@ -54,53 +55,42 @@ def updated(
 ) -> tuple[list[dict[str, Any]], list[Change]]:
     """A link that is not found may only be down, so it stays unless we `prune`."""
     before = list(map(ports_of, old))
-    matches, entries, changes = _matched(before, found), list[dict[str, Any]](), []
-    for number, (entry, link) in enumerate(zip(old, before, strict=True)):
+    ids = link_ids([details_of(entry, place).id for place, entry in enumerate(old, 1)])
+    matches = same_links([Identity(*link) for link in found], [Identity(*link) for link in before])
+    # Where an id is no longer a link's place, it has to be written down.
+    states_ids = any("id" in entry for entry in old) or (prune and len(matches) < len(old))
+    if states_ids:
+        old = [{"id": number} | entry for number, entry in zip(ids, old, strict=True)]
+    entries: list[dict[str, Any]] = []
+    changes = []
+    for place, (number, entry, link) in enumerate(zip(ids, old, before, strict=True)):
         name = f"Link {number} ({link[0].node} – {link[1].node})"
-        if number not in matches:
+        if place not in matches:
             words = "is gone." if prune else "was not found, and is kept; --prune removes it."
             changes.append(Change("removed" if prune else "missing", number, f"{name} {words}"))
             entries += [] if prune else [entry]
             continue
-        new = found[matches[number]]
+        new = found[matches[place]]
         new = new if new[0].node == link[0].node else (new[1], new[0])
         # A source that knows no addresses, or no SIDs, does not take away those that were there.
         fields = {k: v for k, v in _entry(new).items() if v != _entry(link).get(k)}
         entries.append(entry | fields)
         if fields:
             now = "; ".join(
-                f"{key} {' and '.join(v or 'none' for v in pair)}" for key, pair in fields.items()
+                f"{key} {' and '.join(str(v or 'none') for v in pair)}"
+                for key, pair in fields.items()
             )
             changes.append(Change("changed", number, f"{name} now has {now}."))
-    for place in sorted(set(range(len(found))) - set(matches.values())):
+    added = sorted(set(range(len(found))) - set(matches.values()))
+    for number, place in enumerate(added, max(ids, default=-1) + 1):
         first, second = found[place]
-        changes.append(
-            Change(
-                "added", len(entries), f"Link {len(entries)} ({first.node} – {second.node}) is new."
-            )
-        )
-        entries.append(_entry(found[place]))
+        name = f"Link {number} ({first.node} – {second.node})"
+        changes.append(Change("added", number, f"{name} is new."))
+        entries.append(({"id": number} if states_ids else {}) | _entry(found[place]))
     return entries, changes
 
 
-def _entry(link: Link) -> dict[str, list[str]]:
+def _entry(link: Link) -> dict[str, list[Any]]:
     pairs = {key: [getattr(port, name) for port in link] for key, name in _KEYS.items()}
+    pairs["sids"] = [int(sid) if sid.isdecimal() else sid for sid in pairs["sids"]]
     return {key: pair for key, pair in pairs.items() if any(pair)}
-
-
-def _matched(before: Sequence[Link], found: Sequence[Link]) -> dict[int, int]:
-    """By addresses; else by interfaces, by SIDs, or as the only one left between its nodes."""
-    matches: dict[int, int] = {}
-    for mark in ("address", "interface", "sid", "node"):
-        groups: defaultdict[frozenset[tuple[str, str]], tuple[list[int], list[int]]] = defaultdict(
-            lambda: ([], [])
-        )
-        for side, (links, taken) in enumerate(
-            ((before, set(matches)), (found, set(matches.values())))
-        ):
-            for place, link in enumerate(links):
-                key = frozenset((port.node, getattr(port, mark)) for port in link)
-                if place not in taken and all(value for _, value in key):
-                    groups[key][side].append(place)
-        matches |= {old[0]: new[0] for old, new in groups.values() if len(old) == len(new) == 1}
-    return matches

@@ -1,34 +1,50 @@
 # Prometheus alerting rules for frantic watch. List this file under rule_files.
 #
 # A link's gauges leave 0 only for a confirmed fault, so the rules need no threshold of their own.
-# While a watch shows no link, since it is dead or blind, its links' alerts stay as they were.
 groups:
   - name: frantic
     rules:
-      - alert: FranticLinkDown
+      # While a watch shows no link, since it is dead or blind, these hold what it showed last, for a
+      # day. Each copies itself, so a link that had been removed before then does not come back.
+      - record: link:frantic_link_up:held
         expr: |
-          (frantic_link_up
-            or (last_over_time(frantic_link_up[1d]) unless on (job, instance) frantic_link_up)) == 0
+          frantic_link_up
+          or (link:frantic_link_up:held and last_over_time(frantic_link_up[1d])
+            unless on (job, instance) frantic_link_up)
+      - record: link:frantic_link_delay_seconds:held
+        expr: |
+          frantic_link_delay_seconds
+          or (link:frantic_link_delay_seconds:held and link:frantic_link_up:held
+            unless on (job, instance) frantic_link_up)
+      - record: link:frantic_link_loss_ratio:held
+        expr: |
+          frantic_link_loss_ratio
+          or (link:frantic_link_loss_ratio:held and link:frantic_link_up:held
+            unless on (job, instance) frantic_link_up)
+
+      - alert: FranticLinkDown
+        expr: link:frantic_link_up:held == 0
         labels: {severity: critical}
         annotations:
           summary: "Link {{ $labels.first_end }} - {{ $labels.second_end }} returns no probes"
       - alert: FranticLinkSlow
-        expr: |
-          (frantic_link_delay_seconds
-            or (last_over_time(frantic_link_delay_seconds[1d]) unless on (job, instance) frantic_link_up)) > 0
+        expr: link:frantic_link_delay_seconds:held > 0
         for: 2m
         labels: {severity: warning}
         annotations:
           summary: "Link {{ $labels.first_end }} - {{ $labels.second_end }} is slow by {{ $value | humanizeDuration }}"
       - alert: FranticLinkLossy
-        expr: |
-          (frantic_link_loss_ratio
-            or (last_over_time(frantic_link_loss_ratio[1d]) unless on (job, instance) frantic_link_up)) > 0
-          unless on (job, instance, link) last_over_time(frantic_link_up[1d]) == 0
+        expr: link:frantic_link_loss_ratio:held > 0 unless link:frantic_link_up:held == 0
         for: 2m
         labels: {severity: warning}
         annotations:
           summary: "Link {{ $labels.first_end }} - {{ $labels.second_end }} loses {{ $value | humanizePercentage }}"
+      - alert: FranticCannotSave
+        expr: frantic_state_saved == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "frantic watch cannot write its folder; its log says why"
       - alert: FranticDiagnosisNotOk
         expr: frantic_diagnosis_ok == 0
         for: 10m
@@ -41,6 +57,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "The agent on {{ $labels.monitor }} does not answer"
+      - alert: FranticMonitorTrouble
+        expr: frantic_monitor_loss_ratio + frantic_monitor_stalled_ratio > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The monitor {{ $labels.monitor }} drops or holds {{ $value | humanizePercentage }} of probes"
       - alert: FranticStalled
         expr: time() - frantic_last_cycle_timestamp_seconds > 2 * frantic_interval_seconds + 600
         labels: {severity: warning}

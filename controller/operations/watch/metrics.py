@@ -9,7 +9,7 @@ from prometheus_client import Metric
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from frantic.controller.operations.inventory import LINK_LABELS
+from frantic.controller.operations.link_details import LINK_LABELS
 from frantic.controller.operations.watch.view import View
 
 _OF_LINKS = {
@@ -38,13 +38,54 @@ class Metrics(Collector):
         yield GaugeMetricFamily(
             "frantic_last_cycle_timestamp_seconds", "When the last cycle ended.", state.finished_s
         )
+        yield GaugeMetricFamily(
+            "frantic_state_saved", "Whether the folder could be written.", not view.cannot_save
+        )
         up = GaugeMetricFamily(
             "frantic_monitor_up", "Whether its agent answers.", labels=["monitor"]
         )
         for monitor in view.site.monitors:
             up.add_metric([monitor], monitor in view.monitors_up)
         yield up
+        yield from _of_troubles(view)
         yield from _of_links(view)
+
+
+def _of_troubles(view: View) -> Iterator[GaugeMetricFamily]:
+    found = view.state.troubles(view.site.topology)
+    policed = GaugeMetricFamily(
+        "frantic_policed_packets_per_second",
+        "The probes a second that a router or a link passes. Absent where none is limited.",
+        labels=["node", "link"],
+    )
+    for one in found.policed:
+        link = "" if one.link is None else str(view.site.topology.link_id(one.link))
+        policed.add_metric([one.node or "", link], one.packets_per_second)
+    yield policed
+
+    loss = GaugeMetricFamily(
+        "frantic_monitor_loss_ratio", "Share of probes that the host drops.", labels=["monitor"]
+    )
+    stalled = GaugeMetricFamily(
+        "frantic_monitor_stalled_ratio", "Share of probes that the host holds.", labels=["monitor"]
+    )
+    troubled = {trouble.node: trouble for trouble in found.monitor_trouble}
+    for monitor in view.site.monitors:
+        trouble = troubled.get(monitor)
+        loss.add_metric([monitor], trouble.loss if trouble else 0)
+        stalled.add_metric([monitor], trouble.stalled if trouble else 0)
+    yield from (loss, stalled)
+
+    yield GaugeMetricFamily(
+        "frantic_drift_seconds",
+        "How far the typical link's delay has moved with the load; 0 if that is slight.",
+        found.drift.delay_ms / 1000 if found.drift else 0,
+    )
+    yield GaugeMetricFamily(
+        "frantic_drift_jitter_ratio",
+        "The typical link's jitter, as a multiple of its baseline; 1 if that has hardly moved.",
+        found.drift.jitter_ratio if found.drift else 1,
+    )
 
 
 def _of_links(view: View) -> list[GaugeMetricFamily]:
@@ -56,7 +97,7 @@ def _of_links(view: View) -> list[GaugeMetricFamily]:
             continue
         labels = {
             **view.site.labels[link],
-            **dict(zip(LINK_LABELS, (str(link), *ends), strict=True)),
+            **dict(zip(LINK_LABELS, (str(view.site.topology.link_id(link)), *ends), strict=True)),
         }
         fault = state.faults.get(link)
         values = (

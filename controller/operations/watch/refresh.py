@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from frantic.controller.arrays import Bools, Floats, marked
-from frantic.controller.baseline.model import ARRAYS, Baseline
+from frantic.controller.baseline.model import ARRAYS, TYPICAL_BYTES, Baseline
 from frantic.controller.network.network import Network
 from frantic.controller.operations.watch.state import State
 
@@ -21,8 +21,6 @@ _SLICES = 20
 _LEEWAY = 0.15
 # A baseline from before version 0.3 knew nothing of size, and so was measured less well.
 _PARTIAL_LEEWAY = 0.6
-# Round trips are compared at this size, which is near that of the baseline's short probes.
-_SIZE_BYTES = 500
 # A few packets tell little of jitter, so its variance is a running mean that gives them this
 # weight.
 _NEW_JITTER_WEIGHT = 0.25
@@ -52,11 +50,11 @@ def refreshed(network: Network, state: State, faster: Collection[int] = ()) -> S
     kept = replace(old.without(due | renewed), skew_ms=old.without(renewed).skew_ms)
     new = network.take_baseline(kept, avoid=faulty)
 
-    got_faster = new.at_size_ms(_SIZE_BYTES) < old.at_size_ms(_SIZE_BYTES)
+    got_faster = new.at_size_ms(TYPICAL_BYTES) < old.at_size_ms(TYPICAL_BYTES)
     taken = ~old.known | (renewed & got_faster) | _only_drifted(network, state, new)
     baseline = _merged(old, new, taken, due)
     reference_ms = np.where(taken & old.partial, np.nan, state.reference_ms)
-    reference_ms = np.fmin(reference_ms, baseline.at_size_ms(_SIZE_BYTES))
+    reference_ms = np.fmin(reference_ms, baseline.at_size_ms(TYPICAL_BYTES))
     state = replace(state, baseline=baseline, reference_ms=reference_ms)
     return state.counting(network.packets_sent - sent_before)
 
@@ -70,9 +68,9 @@ def _only_drifted(network: Network, state: State, new: Baseline) -> Bools:
         change_ms = new.at_size_ms(size_bytes) - old.at_size_ms(size_bytes)
         return np.asarray(np.abs(change_ms) < leeway_ms)
 
-    near_lowest = new.at_size_ms(_SIZE_BYTES) < state.reference_ms + leeway_ms
-    when_full = old.partial | unchanged(new.sizes.packet_bytes(network.max_hops))
-    return np.asarray(unchanged(_SIZE_BYTES) & near_lowest & when_full)
+    near_lowest = new.at_size_ms(TYPICAL_BYTES) < state.reference_ms + leeway_ms
+    when_full = old.partial | unchanged(new.sizes.packet_bytes(new.capped(network.max_hops)))
+    return np.asarray(unchanged(TYPICAL_BYTES) & near_lowest & when_full)
 
 
 def _merged(old: Baseline, new: Baseline, taken: Bools, measured: Bools) -> Baseline:

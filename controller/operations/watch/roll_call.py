@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from frantic.controller.network.agents import Agents
+from frantic.controller.operations.connect import SiteAgents
 from frantic.controller.operations.inventory import Inventory
 from frantic.controller.operations.watch.events import Event
 from frantic.probes.client import AgentClient, AgentError
@@ -21,7 +21,7 @@ class RollCall:
     """The monitors that are `up` have `agents`; `failures` has the others' causes."""
 
     def __init__(self, site: Inventory) -> None:
-        self._site, self.agents = site, Agents(site.access)
+        self._site, self.agents = site, SiteAgents(site)
         self.up: tuple[str, ...] = ()
         self.failures: dict[str, AgentError] = {}
         self._called: dict[str, AgentClient] = {}

@@ -5,9 +5,10 @@ from __future__ import annotations
 import ipaddress
 import socket
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
+from urllib.parse import parse_qsl
 from wsgiref.simple_server import WSGIRequestHandler, make_server
 from wsgiref.types import StartResponse, WSGIEnvironment
 
@@ -31,7 +32,9 @@ class _ServerOnIpv6(ThreadingWSGIServer):
 
 
 @contextmanager
-def serving(view: Callable[[], View], page: Callable[[View], str], listen: str) -> Iterator[str]:
+def serving(
+    view: Callable[[], View], page: Callable[[View, Mapping[str, str]], str], listen: str
+) -> Iterator[str]:
     """Serve at ``HOST:PORT``, or at a bare port on loopback. Yields the page's URL."""
     host, port = _address(listen)
     registry = CollectorRegistry()
@@ -46,7 +49,8 @@ def serving(view: Callable[[], View], page: Callable[[View], str], listen: str) 
         scrapes = "openmetrics" in accepted or "version=0.0.4" in accepted
         if request["PATH_INFO"] != "/" or scrapes:
             return metrics(request, start)
-        body = page(view()).encode()
+        query = dict(parse_qsl(request.get("QUERY_STRING", "")))
+        body = page(view(), query).encode()
         start(
             "200 OK", [("Content-Type", "text/html; charset=utf-8"), ("Cache-Control", "no-store")]
         )

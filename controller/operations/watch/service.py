@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import itertools
-from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
 
 from frantic.controller.baseline.model import Baseline
+from frantic.controller.narrowing.narrower import Readings
 from frantic.controller.network.network import Network
 from frantic.controller.operations.checks import check_network
+from frantic.controller.operations.history.database import HISTORY
 from frantic.controller.operations.inventory import Inventory
 from frantic.controller.operations.watch.clock import SYSTEM_CLOCK, Clock
 from frantic.controller.operations.watch.events import Event
@@ -20,8 +21,8 @@ from frantic.controller.operations.watch.folder import (
     links_to_accept,
     read_state,
     requests_to_accept,
-    write_state,
 )
+from frantic.controller.operations.watch.keeper import Keeper
 from frantic.controller.operations.watch.roll_call import RollCall
 from frantic.controller.operations.watch.state import State
 from frantic.controller.operations.watch.view import View
@@ -36,7 +37,6 @@ Load: TypeAlias = Callable[[], tuple[Inventory, NarrowingOptions]]
 _RECALL_S = 1.0
 # Between cycles, it looks for orders this often.
 _NAP_S = 0.2
-_EVENTS_KEPT = 30
 
 
 class Service:
@@ -57,22 +57,35 @@ class Service:
         self._load = load
         self._folder = folder
         self._clock = clock
-        self._site, self._options = load()
-        self._roll = RollCall(self._site)
+        self._keeper = Keeper(folder, interval_s)
+        site, self._options = load()
         self.is_new = not (folder / STATE).exists()
-        self._watch = Watch(self._first_state(baseline), interval_s, mean_rate, clock)
-        self._events: deque[tuple[float, Event]] = deque(maxlen=_EVENTS_KEPT)
+        self._watch = Watch(self._first_state(site, baseline), interval_s, mean_rate, clock)
+        self._take_on(site)
+        if not self.is_new and not (folder / HISTORY).exists():
+            self._note()
+        self._alive_s = clock.time()
         self._reloading = False
         self._started = False
         self._measured_from: tuple[str, ...] = ()
         self._publish()
 
-    def _first_state(self, baseline: Baseline | None) -> State:
-        for leftover in self._folder.glob(f".{STATE}*.part"):
-            leftover.unlink()
+    def _first_state(self, site: Inventory, baseline: Baseline | None) -> State:
+        for leftover in self._folder.glob(".*.part"):
+            leftover.unlink(missing_ok=True)
         if self.is_new:
-            return State.start((baseline or self._site.blank).matched(self._site.ends))
-        return read_state(self._folder, self._site.ends)
+            return State.start((baseline or site.blank).matched(site.blank))
+        state = read_state(self._folder, site.blank)
+        # A state of an older release does not say since when it has had its faults.
+        undated_s = state.finished_s or self._clock.time()
+        return replace(state, since_s={**dict.fromkeys(state.faults, undated_s), **state.since_s})
+
+    def _take_on(self, site: Inventory) -> None:
+        """From here on, links go by the ids that this watch knows them by."""
+        state = self._watch.state
+        self._site = replace(site, topology=site.topology.with_link_ids(state.roster.ids))
+        self._roll = RollCall(self._site)
+        self._keeper.enrol(self._site, state)
 
     def reload(self) -> None:
         """Read the inventory again before the next cycle. A signal's handler may call this."""
@@ -84,15 +97,17 @@ class Service:
             for number in itertools.islice(itertools.count(1), cycles):
                 due_s = self._clock.monotonic() + self._watch.interval_s
                 for event in itertools.chain(self._orders(), self._turn()):
-                    self._events.append((self._clock.time(), event))
                     self._publish()
                     yield event
+                self._alive_s = self._clock.time()
                 self._publish()
                 is_last = number == cycles
                 if not self._started and (self.is_new or is_last):
                     raise next(iter(self._roll.failures.values()))
                 # Told before it is stored: after a kill, an event may come twice but is never lost.
                 self._save()
+                self._publish()
+                yield from self._keeper.news()
                 if not is_last:
                     self._rest(due_s)
         finally:
@@ -105,12 +120,19 @@ class Service:
             watch.state,
             watch.interval_s,
             self._roll.up,
-            tuple(self._events),
             tuple(watch.recent),
+            self._alive_s,
+            tuple(self._roll.failures),
+            next(iter(self._keeper.failures.values()), ""),
         )
 
     def _save(self) -> None:
-        write_state(self._watch.state, self._folder)
+        self._keeper.save(self._watch.state)
+
+    def _note(self, cycle: tuple[float, Readings] | None = None) -> None:
+        """The history has an incident before it is told, so that a kill loses none that was."""
+        now_s = self._clock.time()
+        self._keeper.note(self._site.topology, self._watch.state, now_s, self._roll.failures, cycle)
 
     def _rest(self, until_s: float) -> None:
         if not self._roll.up:
@@ -133,17 +155,19 @@ class Service:
     def _reloaded(self) -> Event:
         try:
             site, options = self._load()
-            state = self._watch.state.matched(site.ends)
+            state = self._watch.state.matched(site.blank)
         except InputError as error:
             return Event("error", f"{error}. The inventory that was in force still is.")
         self._roll.close()
-        self._roll = RollCall(site)
-        self._site = site
         self._options = options
-        self._watch.state = state
-        self._watch.recent.clear()
+        self._watch.change_links(state)
+        self._take_on(site)
         self._measured_from = ()
-        return Event("reloaded", f"The inventory has {len(site.topology.links)} links.")
+        self._note()
+        message = f"The inventory has {len(site.topology.links)} links."
+        if self._site.topology.link_ids != site.topology.link_ids:
+            message += " They keep their ids, which are no longer their places in the file."
+        return Event("reloaded", message)
 
     def _accept(self, request: Path) -> Iterator[Event]:
         try:
@@ -173,18 +197,27 @@ class Service:
         while roll.up:
             self._publish()
             options = replace(self._options, monitors=roll.up)
-            network = Network(self._site.topology, roll.agents, options, blank=self._site.blank)
+            network = roll.agents.network(options)
             counted = watch.state.packets
             try:
                 if not set(network.monitors) <= set(self._measured_from):
                     yield from self._measure_new_links(network)
-                yield from watch.cycle(network)
+                started_s = self._clock.time()
+                events = watch.patrol(network)
+                self._note((started_s, watch.recent[-1]))
+                yield from events
+                watch.keep_fresh(network)
                 return
             except AgentError as error:
+                if events := watch.untold():
+                    self._note()
+                    yield from events
                 # Until the others have had their turn, nothing is known to be as it was.
                 watch.state = replace(watch.state.blind(), packets=counted + network.packets_sent)
                 yield from roll.failed(error)
         watch.state = watch.state.blind()
+        if self._started or not self.is_new:
+            self._note()
 
     def _measure_new_links(self, network: Network) -> Iterator[Event]:
         """All links at first; later those that are new, or that a monitor can reach again."""

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from frantic.controller.arrays import Floats, marked
-from frantic.controller.baseline.model import Baseline, End
-from frantic.controller.narrowing.narrower import FollowedFault, Memory
+from frantic.controller.baseline.model import Baseline
+from frantic.controller.faults import Direction
+from frantic.controller.narrowing.narrower import FollowedFault, Memory, TroubleFindings
+from frantic.controller.operations.watch.roster import Roster
+from frantic.controller.topology.model import Topology
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +21,9 @@ class State:
     # Each link's lowest round trip so far, which its baseline must stay near.
     reference_ms: Floats
     memory: Memory
+    roster: Roster
+    # When each fault was raised, in seconds since 1970.
+    since_s: Mapping[int, float] = field(default_factory=dict)
     # The links of which the last cycle could say nothing. A fault on one of them stays known.
     unobserved: frozenset[int] = frozenset()
     ok: bool = False
@@ -28,11 +34,36 @@ class State:
     @classmethod
     def start(cls, baseline: Baseline) -> State:
         links = len(baseline.known)
-        return cls(baseline, np.full(links, np.nan), Memory.blank(links)).blind()
+        roster = Roster.of(baseline.identities)
+        return cls(baseline, np.full(links, np.nan), Memory.blank(links), roster).blind()
 
     @property
     def faults(self) -> Mapping[int, FollowedFault]:
         return self.memory.faults
+
+    @property
+    def down(self) -> dict[int, Direction]:
+        """The links that were seen to be down in the last cycle."""
+        return {
+            link: fault.direction
+            for link, fault in self.faults.items()
+            if fault.kind == "down" and link not in self.unobserved
+        }
+
+    def troubles(self, topology: Topology) -> TroubleFindings:
+        return TroubleFindings.of(topology, self.memory.troubles)
+
+    @property
+    def is_blind(self) -> bool:
+        return len(self.unobserved) == len(self.reference_ms)
+
+    def dated(self, before: State, now_s: float) -> State:
+        """The faults that were not there `before`, or were of another kind, are raised now."""
+        since_s = dict.fromkeys(self.faults, now_s)
+        for link in self.faults.keys() & before.faults.keys() & before.since_s.keys():
+            if self.faults[link].kind == before.faults[link].kind:
+                since_s[link] = before.since_s[link]
+        return replace(self, since_s=since_s)
 
     def blind(self) -> State:
         """The state while no link can be seen."""
@@ -42,9 +73,14 @@ class State:
         """The state after so many more packets were sent."""
         return replace(self, packets=self.packets + packets)
 
-    def matched(self, ends: tuple[End, ...]) -> State:
-        """For a network with these `ends`. What is known of unchanged links is kept."""
-        places, ways = self.baseline.places(ends)
+    def matched(self, network: Baseline) -> State:
+        """For the links of another `network`. What is known of those that stay is kept."""
+        places, ways = self.baseline.places(network)
+        since_s = {
+            link: self.since_s[place]
+            for link, place in enumerate(places.tolist())
+            if place in self.since_s
+        }
         unobserved = (
             link
             for link, place in enumerate(places.tolist())
@@ -52,7 +88,9 @@ class State:
         )
         return replace(
             self,
-            baseline=self.baseline.matched(ends),
+            baseline=self.baseline.matched(network),
+            roster=self.roster.updated(network.identities),
+            since_s=since_s,
             reference_ms=np.where(places < 0, np.nan, self.reference_ms[places]),
             memory=self.memory.rearranged(places, ways),
             unobserved=frozenset(unobserved),

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 from frantic.controller.narrowing.narrower import Readings
 from frantic.controller.operations.inventory import Inventory
-from frantic.controller.operations.watch.events import Event
 from frantic.controller.operations.watch.state import State
 
 
@@ -15,13 +14,16 @@ from frantic.controller.operations.watch.state import State
 class View:
     """It is replaced whole, so that another thread never meets a state of another inventory.
 
-    `events` are the latest, each with its time in seconds since 1970. `recent` has the last cycles'
-    readings.
+    `recent` has the last cycles' readings. The watch was last `alive_s` when it started or ended a
+    turn, in seconds since 1970. `monitors_lost` have failed, and others may not have been called
+    yet. `cannot_save` has the cause, while its folder cannot be written.
     """
 
     site: Inventory
     state: State
     interval_s: float
     monitors_up: Collection[str] = ()
-    events: tuple[tuple[float, Event], ...] = ()
     recent: tuple[Readings, ...] = ()
+    alive_s: float = 0.0
+    monitors_lost: Collection[str] = ()
+    cannot_save: str = ""

@@ -38,22 +38,39 @@ CASES = {
         dict.fromkeys(WELL, "1x10 stale") | {"link_up": "0x10 stale"},
         ["LinkDown", "LinkSlow", "WatchDead"],
     ),
+    "the disk is full": ({"state_saved": "0x200"}, ["CannotSave"]),
     "never seen": (dict.fromkeys(WELL), ["WatchDead"]),
 }
 
 
-def labels_of(metric):
-    return LINK if metric.startswith("link") else 'job="j",instance="i"'
+def labels_of(metric, link):
+    return link if metric.startswith("link") else 'job="j",instance="i"'
 
 
 @pytest.mark.parametrize("case", CASES)
 def test_what_fires(case):
     changes, firing = CASES[case]
-    series = [
-        {"series": f"frantic_{name}{{{labels_of(name)}}}", "values": values}
-        for name, values in (WELL | changes).items()
+    check_firing(series_of(WELL | changes), firing)
+
+
+@pytest.mark.parametrize("end", ["x200", "x20 stale"])
+def test_a_removed_link_neither_alerts_nor_silences_one_that_has_its_number(end):
+    """It was down until it was removed. Later the watch may die."""
+    now = dict.fromkeys(("cycles_total", "link_up", "link_loss_ratio"), f"1{end}")
+    removed = {"link_up": "0x10 stale", "link_delay_seconds": "1x10 stale"}
+    series = series_of(now) + series_of(removed, LINK.replace('"b"', '"c"'))
+    check_firing(series, ["LinkLossy"] + ["WatchDead"] * ("stale" in end))
+
+
+def series_of(metrics, link=LINK):
+    return [
+        {"series": f"frantic_{name}{{{labels_of(name, link)}}}", "values": values}
+        for name, values in metrics.items()
         if values
     ]
+
+
+def check_firing(series, firing):
     check = {
         "expr": 'count by (alertname) (ALERTS{alertstate="firing"})',
         "eval_time": "40m",

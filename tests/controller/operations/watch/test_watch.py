@@ -122,15 +122,11 @@ def test_the_live_page_shows_a_fault_in_a_browser_and_only_reads():
         page = rendered(watch.url)
         with pytest.raises(OSError, match="405"):
             fetch(urllib.request.Request(watch.url, b"x"))
-    assert "1 fault; 1 of the links cannot be seen." in page
-    assert (page.count('<g id="m'), page.count('class="state-o"'), page.count("<polyline")) == (
-        1,
-        1,
-        16,
-    )
-    assert "is down" in page.split('id="events"')[1].split("</table>")[0]
-    assert 'http-equiv="refresh"' in page
-    assert not re.search(r"https?://|\bsrc=|\bhref=|<script", page)
+    assert "or the router f is down, and 1 link behind it cannot be seen.</h1>" in page
+    assert (page.count('<g id="m'), page.count('class="state-o"')) == (1, 1)
+    assert "is down" in page.split('id="incidents"')[1].split("</table>")[0]
+    assert not re.search(r'https?://|\bsrc=|\bhref="(?!\?)', page)
+    assert page.count("<script") == 1
 
 
 def test_prometheus_scrapes_the_metrics_and_promtool_passes_them():
@@ -184,3 +180,28 @@ def test_a_busy_port_or_a_bad_flag_gets_one_message():
         said = frantic(*WATCH, "--listen", f"127.0.0.1:{busy.getsockname()[1]}", status=1).stderr
     assert (said.count("\n"), "cannot listen" in said) == (1, True)
     assert "--interval takes" in frantic(*WATCH, "--interval", "often", status=2).stderr
+
+
+def test_a_host_that_drops_probes_gets_an_event_and_a_metric_and_its_links_get_none():
+    site = VirtualSite()
+    with running(cycles=5000) as watch:
+        watch.until("ok")
+        assert watch.gauge("monitor_loss_ratio", "monitor") == {"a": 0}
+        site.set(host_loss=0.1)
+        event = watch.until("monitor_trouble", "lossy", "down")
+        assert (event["event"], event["trouble"]["node"]) == ("monitor_trouble", "a")
+        assert 0.03 < watch.gauge("monitor_loss_ratio", "monitor")["a"] < 0.3
+        assert "The monitor a drops" in fetch(watch.url)
+        site.set()
+        assert watch.until("trouble_over", "lossy", "down")["event"] == "trouble_over"
+
+
+def test_load_that_rises_everywhere_is_drift_and_is_over_when_it_falls():
+    site = VirtualSite()
+    with running(cycles=5000) as watch:
+        watch.until("ok")
+        site.set(wait_ms=0.2)
+        event = watch.until("drift", "slow")
+        assert (event["event"], watch.gauge("drift_jitter_ratio")[None] > 3) == ("drift", True)
+        site.set()
+        assert watch.until("trouble_over", "slow")["event"] == "trouble_over"
