@@ -1,5 +1,7 @@
 """Generated names and addresses. No text from a topology file ever reaches a command."""
 
+from ipaddress import IPv4Address
+
 # Every interface has this address. Links are point to point, so none can clash, and a frame is
 # accepted by whichever interface it is handed to.
 MAC = "02:00:00:00:00:01"
@@ -27,6 +29,11 @@ def arrival_address(arc: int) -> str:
     """The address of the interface where an arc ends. Each link is a /64 of its own."""
     link = arc // 2
     return f"fd00:0:{link >> 16:x}:{link & 0xFFFF:x}::{2 - arc % 2}"
+
+
+def ipv4_arrival(arc: int) -> str:
+    """Likewise, in a network that routes MPLS. Each link is a /31."""
+    return str(IPv4Address("10.0.0.0") + (arc ^ 1))
 
 
 def source_prefix(arc: int) -> str:

@@ -10,9 +10,10 @@ import threading
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from frantic.testbed.frames import probe_tag
 from frantic.testbed.namespace import Namespace
 
-_ETH_P_ALL, _ETH_P_IPV6 = 0x0003, 0x86DD
+_ETH_P_ALL, _ETH_P_IP, _ETH_P_IPV6, _ETH_P_MPLS = 0x0003, 0x0800, 0x86DD, 0x8847
 _SOL_PACKET, _PACKET_RX_RING, _PACKET_STATISTICS, _PACKET_VERSION = 263, 5, 6, 10
 _TPACKET_V3, _BLOCK_BYTES, _BLOCKS, _RETIRE_MS = 2, 1 << 18, 256, 20
 # From <linux/if_packet.h>: a block's status, frames and first offset; then a frame's next offset,
@@ -26,7 +27,7 @@ _FILE_HEADER = struct.pack("=IHHiIII", 0xA1B23C4D, 2, 4, 0, 0, _SNAP_BYTES, 1)
 
 
 class Capture:
-    """Records every SRv6 frame on the links of these nodes, in a thread of its own."""
+    """Records every probe on the links of these nodes, in a thread of its own."""
 
     def __init__(self, namespaces: Sequence[Namespace], path: str) -> None:
         self._rings = [_Ring(namespace) for namespace in namespaces]
@@ -68,7 +69,7 @@ class _Ring:
         self._memory, self._next = mmap.mmap(self.socket.fileno(), _BLOCK_BYTES * _BLOCKS), 0
 
     def frames(self) -> Iterator[tuple[int, int, bytes]]:
-        """The SRv6 frames of the blocks that the kernel has finished."""
+        """The probes in the blocks that the kernel has finished."""
         memory = self._memory
         while (block := _BLOCK.unpack_from(memory, start := self._next * _BLOCK_BYTES))[0] & 1:
             at = start + block[2]
@@ -76,9 +77,9 @@ class _Ring:
                 step, seconds, nanoseconds, length, mac, protocol, link = _FRAME.unpack_from(
                     memory, at
                 )
-                is_ipv6 = link in self._links and int.from_bytes(protocol) == _ETH_P_IPV6
-                if is_ipv6 and memory[at + mac + 20] == _ROUTING_HEADER:
-                    yield seconds, nanoseconds, memory[at + mac : at + mac + length]
+                frame = memory[at + mac : at + mac + length] if link in self._links else b""
+                if frame and _is_a_probe(int.from_bytes(protocol), frame):
+                    yield seconds, nanoseconds, frame
                 at += step
             struct.pack_into("=I", memory, start + 8, 0)  # Hand the block back.
             self._next = (self._next + 1) % _BLOCKS
@@ -86,3 +87,9 @@ class _Ring:
     def dropped(self) -> int:
         counters = self.socket.getsockopt(_SOL_PACKET, _PACKET_STATISTICS, 12)
         return int(struct.unpack("=III", counters)[1])
+
+
+def _is_a_probe(protocol: int, frame: bytes) -> bool:
+    if protocol == _ETH_P_IPV6:
+        return frame[20] == _ROUTING_HEADER
+    return protocol in (_ETH_P_MPLS, _ETH_P_IP) and probe_tag(frame) is not None

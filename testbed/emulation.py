@@ -20,6 +20,7 @@ from frantic.testbed.capture import Capture
 from frantic.testbed.engine import End, Engine, EngineName
 from frantic.testbed.hosts import Hosts
 from frantic.testbed.keeper import START
+from frantic.testbed.labels import install_labels
 from frantic.testbed.mininet_nodes import new_mininet, router_namespaces
 from frantic.testbed.namespace import tool
 from frantic.testbed.netem import Netem, why_no_netem
@@ -38,10 +39,18 @@ _LINK_IS_DOWN = (errno.ENETDOWN, errno.EHOSTUNREACH)
 
 
 class Emulation:
-    """Nodes ``0 .. size - 1`` as `net`'s hosts ``n0, n1, ...``, joined by `links`."""
+    """Nodes ``0 .. size - 1`` as `net`'s hosts ``n0, n1, ...``, joined by `links`.
+
+    They route SRv6, and if `labelled` MPLS too.
+    """
 
     def __init__(
-        self, size: int, links: Sequence[Sequence[int]], engine: EngineName, mtu: int
+        self,
+        size: int,
+        links: Sequence[Sequence[int]],
+        engine: EngineName,
+        mtu: int,
+        labelled: bool = False,
     ) -> None:
         from mininet.topo import Topo
 
@@ -67,7 +76,7 @@ class Emulation:
         self.ports = [port for link in ordered for port in (link.intf1, link.intf2)]
         tails = [node for link in links for node in link]
         self._ends = [
-            End(port.node.namespace, port.name, node)
+            End(port.node.namespace, port.name, node, labelled)
             for port, node in zip(self.ports, tails, strict=True)
         ]
         self.engine = _start_engine(engine, self._ends)
@@ -75,6 +84,8 @@ class Emulation:
         self._detours: set[tuple[int, int]] = set()
         self._hosts: Hosts | None = None
         self._wire(mtu)
+        if labelled:
+            install_labels(self._ends, _FIRST_IFINDEX)
 
     def facts(self) -> tuple[str, float, list[list[str]]]:
         """The engine, about how long a hop takes, and for each node a command that enters it."""

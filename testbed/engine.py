@@ -19,6 +19,7 @@ class End(NamedTuple):
     namespace: Namespace
     interface: str
     node: int
+    takes_labels: bool = False
 
 
 class Engine(ABC):
@@ -52,6 +53,5 @@ class Engine(ABC):
 def by_node(arcs: Iterable[int], end: Callable[[int], End]) -> dict[Namespace, dict[int, str]]:
     nodes: defaultdict[Namespace, dict[int, str]] = defaultdict(dict)
     for arc in sorted(arcs):
-        namespace, interface, _ = end(arc)
-        nodes[namespace][arc] = interface
+        nodes[end(arc).namespace][arc] = end(arc).interface
     return nodes

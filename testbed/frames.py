@@ -18,15 +18,15 @@ _DESTINATION = slice(38, 54)
 _INNER_HEADER = 54
 _SEGMENTS_LEFT = 57
 _HOST_PREFIX = bytes.fromhex(addressing.HOST_PREFIX)
-_TAG_BYTES = 8
-_ONES = (1 << 8 * _TAG_BYTES) - 1
+_IPV4 = b"\x08\x00"
+_IPV4_DESTINATION = slice(30, 34)
+_ONES = (1 << 32) - 1
 
 
 def probe_tag(frame: bytes) -> bytes | None:
-    """A probe of any carrier ends in a number of its own, and that number's complement."""
-    tag = frame[-2 * _TAG_BYTES : -_TAG_BYTES]
-    complement = frame[-_TAG_BYTES:]
-    return tag if int.from_bytes(tag) ^ int.from_bytes(complement) == _ONES else None
+    """A probe ends in three words of its own, of which the last is the complement of the first."""
+    tag = frame[-12:]
+    return tag if int.from_bytes(tag[:4]) ^ int.from_bytes(tag[8:]) == _ONES else None
 
 
 def is_background(frame: bytes) -> bool:
@@ -35,6 +35,8 @@ def is_background(frame: bytes) -> bool:
 
 def ends_at(frame: bytes, addresses: Container[bytes]) -> bool:
     """Is it for the host that has these addresses, and not only passing through?"""
+    if frame[_ETHERTYPE] == _IPV4:  # A probe whose last label has been popped.
+        return frame[_IPV4_DESTINATION] in addresses
     if frame[_ETHERTYPE] != _IPV6 or frame[_DESTINATION] not in addresses:
         return False
     if frame[_NEXT_HEADER] != socket.IPPROTO_ROUTING:

@@ -12,12 +12,15 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 
 from frantic.errors import InputError, RunError
+from frantic.probes.carriers.carrier import Carrier
+from frantic.probes.carriers.mpls import Mpls
 from frantic.probes.carriers.srv6 import Srv6
 from frantic.probes.child import Child, python_module
 from frantic.probes.spec import Access
 from frantic.testbed import addressing, keeper, sandbox
 from frantic.testbed.arcs import STEP_S, Arcs, Bottleneck
 from frantic.testbed.engine import EngineName
+from frantic.testbed.labels import labels_of
 from frantic.testbed.paths import Paths
 from frantic.testbed.queues import Trace
 
@@ -114,7 +117,10 @@ class Sandboxed:
 
 
 class MininetNetwork:
-    """A running Mininet network. Its links carry packets of up to `mtu` bytes."""
+    """A running Mininet network. Its links carry packets of up to `mtu` bytes.
+
+    Probes go by SRv6; or if it is `labelled`, by SR-MPLS.
+    """
 
     def __init__(
         self,
@@ -123,6 +129,7 @@ class MininetNetwork:
         engine: EngineName = "auto",
         *,
         mtu: int = addressing.LARGEST_MTU,
+        labelled: bool = False,
         new_keeper: Callable[[], Keeper] = Sandboxed,
     ) -> None:
         check_size(topology)
@@ -132,25 +139,33 @@ class MininetNetwork:
         self._keeper = new_keeper()
         self._ask = self._keeper.ask
         try:
-            self._ask(keeper.START, len(topology.nodes), topology.ends.tolist(), engine, mtu)
+            self._ask(
+                keeper.START, len(topology.nodes), topology.ends.tolist(), engine, mtu, labelled
+            )
             self.engine: str
             self.engine, hop_cost_s, self._entrances = self._ask("facts")
             self.apply(healthy)
         except BaseException:
             self.close()
             raise
-        self.access = self._access(healthy, hop_cost_s)
+        self.access = self._access(healthy, hop_cost_s, self._carrier(labelled, mtu))
 
-    def _access(self, healthy: Arcs, hop_cost_s: float) -> Access:
+    def _carrier(self, labelled: bool, mtu: int) -> Carrier:
+        arcs = range(2 * len(self._topology.links))
+        if not labelled:
+            return Srv6(list(map(addressing.arrival_address, arcs)))
+        labels = labels_of(self._topology.ends.ravel().tolist())
+        return Mpls(list(map(addressing.ipv4_arrival, arcs)), list(map(str, labels)), mtu)
+
+    def _access(self, healthy: Arcs, hop_cost_s: float, carrier: Carrier) -> Access:
         """What the controller may know. It comes from the healthy network, never from the truth."""
         agent = python_module(sys.executable, "frantic.probes.agent")
         nodes = self._topology.nodes
-        arcs = range(2 * len(self._topology.links))
         slowest_ms = max(
             (state.delay_ms + state.jitter_ms for state in healthy.values()), default=0
         )
         return Access(
-            carrier=Srv6(list(map(addressing.arrival_address, arcs))),
+            carrier=carrier,
             agent_commands={node: self.command(place, agent) for place, node in enumerate(nodes)},
             hop_gap_s=hop_cost_s * (_TAP_PACE if healthy and self.engine == "tap" else _PACE),
             healthy_hop_s=slowest_ms / 1000 + 1e-3,

@@ -36,7 +36,10 @@ def tool(name: str) -> str:
     """A program's path."""
     path = _find(name, search_path())
     if path is None:
-        raise RunError(f"{name} is not installed: sudo apt-get install {PACKAGES.get(name, name)}")
+        raise RunError(
+            f"{name} is not installed: sudo apt-get install {PACKAGES.get(name, name)}. The "
+            "simulator (--backend sim) does without it."
+        )
     return path
 
 
@@ -54,7 +57,10 @@ def _libc(function: str, *arguments: int) -> None:
     # os.unshare and os.setns came only with Python 3.12.
     if getattr(_c_library(), function)(*arguments):
         cause = os.strerror(ctypes.get_errno())
-        raise RunError(f"cannot use a network namespace ({function}: {cause}); run frantic doctor")
+        raise RunError(
+            f"cannot use a network namespace ({function}: {cause}); run frantic doctor, or use "
+            "--backend sim"
+        )
 
 
 @contextmanager

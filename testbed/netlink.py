@@ -26,6 +26,7 @@ _NEIGHBOUR = struct.Struct("=B3xiH2x")  # ndmsg: family, index, state.
 _ROUTE = struct.Struct("=BB2xBBBB4x")  # rtmsg: family, prefix length, table, origin, scope, type.
 _RT_TABLE_MAIN, _RTPROT_STATIC, _RT_SCOPE_UNIVERSE, _RTN_UNICAST = 254, 4, 0, 1
 _RTA_DST, _RTA_OIF, _RTA_GATEWAY, _RTA_PREFSRC, _RTA_METRICS = 1, 4, 5, 7, 8
+_AF_MPLS, _RTA_VIA, _LABEL_BITS, _BOTTOM_OF_STACK = 28, 18, 20, 1 << 8
 _RTAX_MTU, _RTAX_HOPLIMIT, _MOST_HOPS = 2, 10, 255
 _RTM_NEWROUTE, _REPLACE = 24, 0x100 | 0x400
 _RTM_NEWLINK, _RTM_NEWADDR, _RTM_NEWNEIGH, _RTM_GETQDISC = 16, 20, 28, 38
@@ -71,15 +72,15 @@ def set_up(ifindex: int) -> Request:
 
 def add_address(ifindex: int, address: str, prefix: int) -> Request:
     """Usable at once, with no duplicate address detection."""
-    body = _ADDRESS.pack(socket.AF_INET6, prefix, _IFA_F_NODAD, ifindex)
-    body += _attribute(_IFA_LOCAL, socket.inet_pton(socket.AF_INET6, address))
+    family, packed = _packed(address)
+    body = _ADDRESS.pack(family, prefix, _IFA_F_NODAD, ifindex) + _attribute(_IFA_LOCAL, packed)
     return Request(f"add the address {address}", _RTM_NEWADDR, _CREATE, body)
 
 
 def add_neighbour(ifindex: int, address: str) -> Request:
     """A permanent entry, which does not count against the host's limit on neighbours."""
-    body = _NEIGHBOUR.pack(socket.AF_INET6, ifindex, _NUD_PERMANENT)
-    body += _attribute(_NDA_DST, socket.inet_pton(socket.AF_INET6, address))
+    family, packed = _packed(address)
+    body = _NEIGHBOUR.pack(family, ifindex, _NUD_PERMANENT) + _attribute(_NDA_DST, packed)
     body += _attribute(_NDA_LLADDR, _MAC)
     return Request(f"add the neighbour {address}", _RTM_NEWNEIGH, _CREATE, body)
 
@@ -94,6 +95,17 @@ def set_route(destination: str, via: str, ifindex: int, source: str) -> Request:
     metrics = _number(_RTAX_MTU, addressing.ETHERNET_MTU) + _number(_RTAX_HOPLIMIT, _MOST_HOPS)
     body += _number(_RTA_OIF, ifindex) + _attribute(_RTA_METRICS, metrics)
     return Request(f"add a route to {destination}", _RTM_NEWROUTE, _REPLACE, body)
+
+
+def add_label(label: int, via: str, ifindex: int) -> Request:
+    """A route that pops this label, and sends what is under it to a neighbour."""
+    body = _ROUTE.pack(
+        _AF_MPLS, _LABEL_BITS, _RT_TABLE_MAIN, _RTPROT_STATIC, _RT_SCOPE_UNIVERSE, _RTN_UNICAST
+    )
+    family, packed = _packed(via)
+    body += _attribute(_RTA_DST, struct.pack("!I", label << 12 | _BOTTOM_OF_STACK))
+    body += _attribute(_RTA_VIA, struct.pack("=H", family) + packed) + _number(_RTA_OIF, ifindex)
+    return Request(f"add the label {label}", _RTM_NEWROUTE, _CREATE, body)
 
 
 def get_qdisc(ifindex: int, major: int) -> Request:
@@ -146,6 +158,11 @@ def _new_device(device: Device, mtu: int) -> bytes:
             *(_number(kind, number) for kind, number in numbers.items()),
         ]
     )
+
+
+def _packed(address: str) -> tuple[int, bytes]:
+    family = socket.AF_INET6 if ":" in address else socket.AF_INET
+    return family, socket.inet_pton(family, address)
 
 
 def _number(kind: int, number: int) -> bytes:

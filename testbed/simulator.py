@@ -52,14 +52,16 @@ class PacketNoise:
 class HopNoise:
     """Each arc has a mean wait of its own, exponential around `mean_ms`, and so has each crossing.
 
-    When the load drifts, each arc's mean is multiplied by a log-normal factor of this `drift`.
-    Spikes are then exponential too. On the share `jittery` of links, means are around `jittery_ms`.
+    When the load drifts, each arc's mean is multiplied by a log-normal factor of this `drift`,
+    and by `rise`. Spikes are exponential too. On the share `jittery` of links, means are around
+    `jittery_ms`.
     """
 
     mean_ms: float = 0.02
     drift: float = 0.5
     jittery: float = 0.0
     jittery_ms: float = 0.3
+    rise: float = 1.0
 
 
 class Window(NamedTuple):
@@ -152,9 +154,14 @@ class SimulatedNetwork:
 
     def drift(self) -> None:
         """Let the load move away from what it was at the start."""
-        sigma = self._hops.drift if self._hops else 0
-        factors = self._timed_rng.lognormal(0, sigma, len(self._waits_ms))
-        self._waits_ms = self._usual_waits_ms * factors
+        hops = self._hops or HopNoise(drift=0)
+        factors = self._timed_rng.lognormal(0, hops.drift, len(self._waits_ms))
+        self._waits_ms = self._usual_waits_ms * factors * hops.rise
+
+    @property
+    def rises_ms(self) -> Floats:
+        """How far each link's mean wait has drifted, as the mean of its two directions."""
+        return np.asarray((self._waits_ms - self._usual_waits_ms).reshape(-1, 2).mean(axis=1))
 
     @property
     def timeless(self) -> bool:

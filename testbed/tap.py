@@ -59,6 +59,8 @@ class Tap(Engine):
                 f"address {addressing.MAC} mtu {addressing.LARGEST_MTU} txqueuelen {_QUEUE_PACKETS}"
             )
             namespace.run("ip", [f"link set tap{arc} {settings} up" for arc in new])
+            if labelled := [arc for arc in new if self._ends[arc].takes_labels]:
+                namespace.configure({f"mpls/conf/tap{arc}/input": 1 for arc in labelled})
             commands = []
             for arc, name in interfaces.items():
                 if changes[arc] == CLEAR:
@@ -79,6 +81,7 @@ class Tap(Engine):
             *map(addressing.arrival_address, self._into[node]),
         }
         packed = {socket.inet_pton(socket.AF_INET6, address) for address in addresses}
+        packed |= {socket.inet_aton(addressing.ipv4_arrival(into)) for into in self._into[node]}
         return Crossing(state, packed, self._buckets)
 
 
@@ -110,6 +113,7 @@ def _open_tap(namespace: Namespace, name: str) -> int:
     except OSError as error:
         raise RunError(
             f"the tap engine cannot open /dev/net/tun ({error.strerror}). Run with sudo, or make "
-            "that device usable by all, as most systems have it (in Docker: --device /dev/net/tun)."
+            "that device usable by all, as is usual (in Docker: --device /dev/net/tun). "
+            "The simulator (--backend sim) needs no rights."
         ) from None
     return fd

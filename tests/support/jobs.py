@@ -8,7 +8,9 @@ import importlib
 import json
 import multiprocessing
 import os
+import runpy
 import shlex
+import signal
 import subprocess
 import sys
 import tempfile
@@ -20,12 +22,19 @@ SLOW_TO_IMPORT = [
     "scipy.optimize",
     *(
         f"frantic.experiments.{module}"
-        for module in ("cli.app", "cli.commands", "runs.runner", "cli.shell", "cli.site_commands")
+        for module in (
+            "cli.app",
+            "cli.commands",
+            "runs.runner",
+            "cli.shell",
+            "cli.diagnose_command",
+        )
     ),
 ]
 
 
 def become(job, streams, folder, environment):
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
     os.chdir(folder)
     os.environ.clear()
     os.environ.update(environment)
@@ -38,6 +47,9 @@ def become(job, streams, folder, environment):
         os.setgid(ORDINARY_USER)
         os.setuid(ORDINARY_USER)
     Path(streams, "uid").write_text(str(os.geteuid()))
+    if "main" in job:  # A helper of the tests, in the place of a command.
+        runpy.run_path(job["main"])["main"]()
+        return
     sys.argv = ["frantic", *shlex.split(job["arguments"])]
     importlib.import_module("frantic.experiments.cli.app").main()
 

@@ -16,7 +16,7 @@ from support.packages import cache, unpack
 
 MODULES = (
     "virtio_pci 9pnet_virtio 9p overlay veth tun sch_netem sch_tbf sch_ingress cls_u32 act_mirred "
-    "ip_gre crc32c_generic nf_tables dummy"
+    "ip_gre crc32c_generic nf_tables dummy mpls_router mpls_iptunnel mpls_gso"
 )
 # End.X has had compressed SIDs since 6.6, so a system's own first kernel may be too old.
 KERNELS = (

@@ -36,9 +36,9 @@ class VirtualSite:
 
     def __init__(self, links=LINKS, monitors="a", faults=None, **settings):
         self.path, self.links = Path("network.json").absolute(), links
-        agent = [sys.executable, "-I", virtual_agent.__file__, str(self.path)]
+        self.agent = [sys.executable, "-I", virtual_agent.__file__, str(self.path)]
         Path("inventory.toml").write_text(
-            inventory_text(dict.fromkeys(monitors, agent), links, **settings)
+            inventory_text(dict.fromkeys(monitors, self.agent), links, **settings)
         )
         self.set(faults)
 

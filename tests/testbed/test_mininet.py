@@ -16,7 +16,7 @@ import pytest
 from frantic.controller import Plan, Probe, RunError, load_topology, read_measurements, read_plan
 from frantic.controller.network.agents import Agents
 from frantic.controller.plans.batch import Batch
-from frantic.experiments import run
+from frantic.experiments import read_result, run
 from frantic.experiments.runs import fidelity
 from frantic.experiments.runs.fidelity import carried_hops, measure_fidelity
 from frantic.experiments.runs.methods import examination_for
@@ -277,7 +277,9 @@ def test_a_run_cut_short_says_why_and_keeps_its_measurements(victim, sign, statu
         said = run.stderr.read()
     assert (run.returncode, message in said, "Traceback" in said) == (status, True, False), said
     assert len(read_measurements("run/quiet.csv")) == 400 * len(read_plan("run/plan.json").probes)
-    assert not Path("run/result.json").exists()
+    result = read_result("run/result.json")
+    assert (result.diagnosis.status, result.scores.false) == ("unexplained", 0)
+    assert result.diagnosis.incomplete
     assert marked.survivors() == {}
 
 

@@ -1,4 +1,4 @@
-"""The product on a kernel with netem, End.X SIDs and GRE: this one, or else one in QEMU."""
+"""The product on a kernel with netem, End.X SIDs, GRE and MPLS: this one, or else one in QEMU."""
 
 import json
 import os
@@ -10,8 +10,10 @@ import sys
 import pytest
 
 from frantic.controller.operations.inventory import read_inventory
+from frantic.experiments import read_run
+from frantic.testbed.labels import labels_of
 from frantic.testbed.sandbox import sandboxed
-from support import jobs, qemu
+from support import jobs, labelled_conditions, qemu
 from support.packages import frr
 from support.sites import address, inventory_text, lab_script
 
@@ -30,6 +32,8 @@ JOBS = {
     "links": {"arguments": RUN + "--propagation --one-way --jitter 1ms --loss 1%"},
     "nodes": {"arguments": RUN + "--mode node --delay-engine netem", "ordinary": True},
     "tap": {"arguments": RUN + "--delay-engine tap", "ordinary": True},
+    "labels": {"arguments": RUN + "--carrier mpls --pcap --out {folder}/labels"},
+    "labelled conditions": {"main": labelled_conditions.__file__},
     "queue": {"arguments": RUN + "--traffic tcp --propagation -k 1 --passes 8"},
     "shell": {
         "arguments": "shell {folder}/scenario.toml -k 1",
@@ -100,8 +104,13 @@ JOBS |= {
 }
 
 
-def gre_jobs():
-    """The example lab on IPv4, with its filter. Link 1 is slow, 4 lossy, and 3 cut."""
+def lab_jobs():
+    """The example lab by GRE, with its filter, and by FRR's labels.
+
+    Link 1 is slow, 4 lossy, and 3 cut. Then all is mended, and link 3 comes back with new labels.
+    """
+    watch = "watch {folder}/mpls.toml --state {folder}/state --resolution 20 --max-hops 40 --json"
+    watch += " --listen off --interval 1s --mean-rate 10"
     lab, out = f"set -e; {frr()}", "--json --monitor %s --out {folder}/%s.toml"
     by_ospf = "--database {folder}/ospf.json --agent " + shlex.quote(
         shlex.join(AGENT).replace("{node}", "r1")
@@ -112,7 +121,7 @@ def gre_jobs():
             "arguments": f"discover r1 r2 r3 {NODES} --carrier gre " + out % ("r1", "unready"),
         },
         "gre nodes": {
-            "script": lab + "allow_gre; route_by ospf",
+            "script": lab + "allow_gre; allow_mpls; route_by ospf labels",
             "arguments": f"discover r1 r2 r3 r4 r5 r6 {NODES} --carrier gre " + out % ("r1", "gre"),
         },
         "gre database": {
@@ -126,6 +135,10 @@ def gre_jobs():
             "arguments": f"discover {by_ospf} " + out % ("10.255.0.1", "ospf"),
         },
         "gre baseline": {"arguments": BASELINE % ("gre", "gre")},
+        "mpls nodes": {
+            "arguments": f"discover r1 r2 r3 r4 r5 r6 {NODES} " + out % ("r1", "mpls"),
+        },
+        "mpls baseline": {"arguments": BASELINE % ("mpls", "mpls")},
         "gre": {
             "script": lab
             + """ip netns exec r2 tc qdisc add dev l1 root netem delay 100ms
@@ -144,6 +157,21 @@ def gre_jobs():
             exit 1""",
             "arguments": "diagnose --min-loss 30% " + SITE % ("gre", "gre"),
         },
+        "mpls": {"arguments": "diagnose --min-loss 30% " + SITE % ("mpls", "mpls")},
+        "mpls down": {
+            "script": "ip netns exec r2 tc qdisc del dev l1 root; "
+            "ip netns exec r6 tc qdisc del dev l4 root",
+            "arguments": watch + " --baseline {folder}/mpls.json --cycles 2",
+        },
+        "mpls flapped": {
+            "script": """ip -n r4 address del 10.0.3.1/32 dev lo
+            ip -n r4 link set l3 up; ip -n r5 link set l3 up
+            for _ in $(seq 90); do
+                ip -n r4 -M route | grep -q l3 && ip -n r5 -M route | grep -q l3 && break; sleep 1
+            done
+            ip -n r4 -M route >{folder}/labels.txt""",
+            "arguments": watch + " --cycles 4",
+        },
     }
 
 
@@ -151,7 +179,7 @@ def kernel_serves():
     sid = END_X.format(sid="fcbb:bb00:1::", bits=48, via="fd00::1", flavour=COMPRESSED, link="o")
     script = (
         f"PATH=$PATH:/usr/sbin; ip link set lo up && tc qdisc add dev lo root netem && ip {sid}"
-        " && ip link add probe type gre remote 192.0.2.1"
+        " && ip link add probe type gre remote 192.0.2.1 && test -d /proc/sys/net/mpls"
     )
     return not subprocess.run(
         sandboxed(["sh", "-c", script]), check=False, capture_output=True
@@ -171,7 +199,7 @@ def done(public_folder):
     }
     for name, text in files.items():
         (public_folder / name).write_text(text)
-    work = JOBS | gre_jobs()
+    work = JOBS | lab_jobs()
     if os.geteuid() or not kernel_serves():  # FRR needs real root.
         return qemu.run_jobs(work, public_folder, timeout_s=2700)
     (public_folder / "jobs.json").write_text(
@@ -204,7 +232,7 @@ def test_a_real_queue_below_netem_is_found(done):
 
 
 @pytest.mark.parametrize(
-    ("job", "engine"), [("links", "netem"), ("nodes", "netem"), ("tap", "tap")]
+    ("job", "engine"), [("links", "netem"), ("nodes", "netem"), ("tap", "tap"), ("labels", "netem")]
 )
 def test_a_run_finds_what_was_congested(done, job, engine):
     if refused_for_want_of_namespaces(done[job]):
@@ -263,3 +291,46 @@ def test_gre_names_a_slow_link_a_lossy_one_and_one_that_ospf_routes_around(done)
     ]
     assert named == [[1], [4], [3]]
     assert diagnosis["cost"]["longest_walk"] <= 62
+
+
+def test_frrs_labels_name_a_slow_link_a_lossy_one_and_a_cut_one(done):
+    assert [done[f"mpls{job}"]["status"] for job in (" nodes", " baseline", "")] == [0, 0, 0], done
+    assert json.loads(done["mpls baseline"]["out"])["max_hops"] == 366
+    diagnosis = json.loads(done["mpls"]["out"])
+    named = [
+        [fault["link"] for fault in diagnosis[kind]] for kind in ("estimates", "lossy", "down")
+    ]
+    assert (named, "stale" in diagnosis["reason"]) == ([[1], [4], [3]], False)
+
+
+def test_a_watch_clears_a_link_that_has_flapped_and_has_new_labels(done, public_folder):
+    lines = (done["mpls down"]["out"] + done["mpls flapped"]["out"]).splitlines()
+    events = [(e["event"], e["link"]) for e in map(json.loads, lines) if "link" in e]
+    assert events == [("down", 3), ("cleared", 3)], (done["mpls down"], done["mpls flapped"])
+    _, _, label_before = read_inventory(public_folder / "mpls.toml").ends[6]
+    assert label_before not in (public_folder / "labels.txt").read_text()
+
+
+def test_tshark_reads_each_captured_probe_as_the_labels_of_its_plan(done, public_folder):
+    assert done["labels"]["status"] == 0, done["labels"]
+    plan = read_run(public_folder / "labels").plan
+    labels = labels_of(plan.topology.ends.ravel().tolist())
+    planned = {",".join(str(labels[arc]) for arc in plan.arcs(probe)[1:]) for probe in plan.probes}
+    command = [
+        "tshark",
+        "-n",
+        "-r",
+        public_folder / "labels/probes.pcap",
+        "-Tfields",
+        "-empls.label",
+    ]
+    assert planned <= set(subprocess.check_output(command, text=True).split())
+
+
+def test_each_condition_affects_labelled_probes(done):
+    assert done["labelled conditions"]["status"] == 0, done["labelled conditions"]
+    seen = json.loads(done["labelled conditions"]["out"])
+    lost, healthy_ms = seen["none"]
+    assert lost == 0
+    assert [name for name in labelled_conditions.LATE if seen[name][1] < healthy_ms + 20] == []
+    assert [name for name in labelled_conditions.LOST if seen[name][0] < 0.1] == []
