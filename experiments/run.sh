@@ -8,8 +8,4 @@ source "$(dirname "$0")/setup.sh"
 install_system_packages
 install_python_packages run
 
-case ${1:-} in
-run | plan | decode | discover | baseline | diagnose | watch | accept | agent | topology | shell | doctor | sweep | plot | report)
-    exec "$venv/bin/frantic" "$@" ;;
-*) exec "$venv/bin/frantic" run "$@" ;;
-esac
+FRANTIC_DEFAULT_COMMAND=run exec "$venv/bin/frantic" "$@"

@@ -65,7 +65,18 @@ Or name one that you have: sudo env PYTHON=/path/to/python3.12 $0"
         apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
 }
 
-# install_python_packages run|dev
+# Python 3.11 reads a .pth file in the locale's encoding, so under LC_ALL=C it cannot start if the
+# checkout's path is not ASCII. A line of code can spell any path in ASCII.
+spell_the_path_in_ascii() {
+    as_owner "$venv/bin/python" -S - "$venv"/lib/*/site-packages/__editable__.frantic*.pth <<'END'
+import pathlib, sys
+file = pathlib.Path(sys.argv[1])
+if not (path := file.read_bytes().rstrip(b"\n")).isascii():
+    file.write_text(f"import os, sys; sys.path.append(os.fsdecode({path!r}))\n")
+END
+}
+
+# install_python_packages run|dev|lowest
 install_python_packages() {
     local pins=$root/requirements/$1.txt stamp=$venv/.installed-$1 state
     # The install links to each source file, so it must follow the list of files too.
@@ -77,9 +88,10 @@ install_python_packages() {
     [ "$(cat "$stamp" 2>/dev/null)" = "$state" ] && [ -d "$root/build" ] && return
     echo "Installing Python packages in $venv..." >&2
     [ -x "$venv/bin/pip" ] || as_owner "$python" -m venv "$venv"
-    local pip=("$venv/bin/python" -m pip install --quiet --disable-pip-version-check --no-deps)
+    local pip=(env LC_ALL=C.UTF-8 "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --no-deps)
     as_owner "${pip[@]}" -r "$pins" >&2
     as_owner "${pip[@]}" --no-build-isolation --config-settings editable_mode=strict -e "$root" >&2
+    spell_the_path_in_ascii
     as_owner "$venv/bin/python" -m compileall -q "$root/build" >&2
     echo "$state" | as_owner tee "$stamp" >/dev/null
 }

@@ -37,6 +37,7 @@ def main() -> None:
         chosen.append(partial(scale.large_file, path=arguments.large))
         chosen.append(partial(narrowing.many_queues, path=arguments.large))
     if arguments.against:
+        chosen.append(partial(narrowing.controller_cpu, other=arguments.against))
         chosen.append(partial(narrowing.races, other=arguments.against, large=arguments.large))
     if arguments.emulate:
         chosen.append(partial(emulation.whole_run, topology=arguments.emulate, k=10))

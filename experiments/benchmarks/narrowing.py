@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import subprocess
+import sys
 import time
 from collections.abc import Iterator
 from functools import partial
@@ -80,6 +82,20 @@ def deep_growth(scratch: Path) -> Iterator[str]:
         yield f"deep look, {links:,} links: {usage}. {result.verdict}"
     growth = sizes[1] / sizes[0]
     yield "growth: hops {:.1f} times, time {:.1f} times, memory {:.1f} times".format(*growth)
+
+
+def controller_cpu(scratch: Path, other: str) -> Iterator[str]:
+    """The deep look's own computing on 10,000 links, beside that of the `other` frantic program."""
+    scenario = scratch / "deep.toml"
+    scenario.write_text(f'topology = "{internet_like(scratch, 10_000).name}"{_DEEP}')
+    script = Path(__file__).with_name("controller_cpu.py")
+    pythons = sys.executable, Path(other).with_name("python")
+    turns = [
+        [float(subprocess.check_output([python, "-P", script, scenario])) for python in pythons]
+        for _ in range(5)
+    ]
+    ours, theirs = np.min(turns, axis=0)
+    yield f"the controller's CPU: {ours:.1f} s, {ours / theirs:.2f} times {theirs:.1f} s"
 
 
 def races(scratch: Path, other: str, large: str | None) -> Iterator[str]:

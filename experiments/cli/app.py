@@ -5,19 +5,33 @@ import signal
 import sys
 import warnings
 from pathlib import Path
-from typing import Annotated, NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
 from typer import Argument, Context, Option
+from typer.core import TyperGroup
 
 from frantic.errors import Caution, InputError, RunError, UnusedSetting
 from frantic.experiments.cli import options as o
-from frantic.experiments.cli.printable import printable
+from frantic.experiments.cli.output import ERR, OUT
 from frantic.experiments.scenarios.flags import scenario_changes
 
+
+class _Commands(TyperGroup):
+    def invoke(self, ctx: Any) -> Any:
+        """Typer would pass over an interruption in silence."""
+        try:
+            return super().invoke(ctx)
+        except KeyboardInterrupt as interruption:
+            ERR.line(f"Interrupted. {interruption}".strip())
+            raise typer.Exit(130) from None
+
+
 app = typer.Typer(
+    cls=_Commands,
     help="Find the slow, lossy and dead links of a network from few end-to-end probes.",
-    epilog="Exit status: 0 done; 3 done, but not ok; 2 bad input; 1 the run failed.",
+    epilog="Exit status: 0 done; 3 done, but not ok; 4 a fault, under --check; 2 bad input; "
+    "1 the run failed.",
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,
@@ -33,7 +47,7 @@ def _show_version(asked: bool) -> None:
     if asked:
         from importlib.metadata import version
 
-        print(f"frantic {version('frantic-testbed')}")
+        OUT.line(f"frantic {version('frantic-testbed')}")
         raise typer.Exit
 
 
@@ -87,6 +101,7 @@ def run(
     resolution: o.Resolution = None,
     min_loss: o.MinLoss = None,
     min_duty: o.MinDuty = None,
+    min_outage: o.MinOutage = None,
     budget: o.Budget = None,
     passes: o.Passes = None,
     topology_format: o.Format = None,
@@ -172,7 +187,11 @@ def discover(
         Option("--exec", metavar="WORDS", help="Runs a command on a node: 'ip netns exec {node}'."),
     ] = None,
     database: Annotated[
-        Path | None, Option(metavar="FILE", help="FRR's IS-IS or OSPF router database, as JSON.")
+        Path | None, Option(metavar="FILE", help="FRR's IS-IS or OSPF database, as JSON.")
+    ] = None,
+    database_command: Annotated[
+        str | None,
+        Option(metavar="WORDS", help="Prints that database: now, and when SIDs may have changed."),
     ] = None,
     monitor: Annotated[
         list[str] | None, Option(metavar="NODE", help="Repeatable. [default: a few that reach all]")
@@ -191,7 +210,7 @@ def discover(
     include: Annotated[
         list[str] | None, Option(metavar="PREFIX", help="These are not for management; repeatable.")
     ] = None,
-    prune: Annotated[bool, Option("--prune", help="Drop links that are gone; ids shift.")] = False,
+    prune: Annotated[bool, Option("--prune", help="Drop links that are gone.")] = False,
     timeout: Annotated[
         float | None, Option(min=0.1, help="Seconds to wait for a node. [default: 5]")
     ] = None,
@@ -235,7 +254,15 @@ def baseline(
 def diagnose(
     context: Context,
     inventory: o.Inventory,
-    baseline: Annotated[Path, Option(metavar="FILE", help="From frantic baseline.")],
+    baseline: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="From frantic baseline. Without it, no steady delay is named."),
+    ] = None,
+    link: Annotated[
+        list[str] | None,
+        Option("--link", metavar="LINK", help="Try just this one, by id or as a,b; repeatable."),
+    ] = None,
+    check: Annotated[bool, Option("--check", help="Exit with 4 if a fault is named.")] = False,
     out: Annotated[Path | None, Option(metavar="DIR", help="Save a folder and a report.")] = None,
     mode: o.Mode = None,
     monitor: o.Monitor = None,
@@ -246,6 +273,7 @@ def diagnose(
     resolution: o.Resolution = None,
     min_loss: o.MinLoss = None,
     min_duty: o.MinDuty = None,
+    min_outage: o.MinOutage = None,
     budget: o.Budget = None,
     passes: o.Passes = None,
     seed: o.Seed = None,
@@ -262,9 +290,9 @@ def diagnose(
     verbose: o.Verbose = False,
 ) -> None:
     """Find what is slow, lossy or down in your own network."""
-    from frantic.experiments.cli import site_commands as commands
+    from frantic.experiments.cli import diagnose_command
 
-    raise typer.Exit(commands.diagnose(inventory, context.params))
+    raise typer.Exit(diagnose_command.diagnose(inventory, context.params))
 
 
 @app.command()
@@ -310,7 +338,7 @@ def watch(
 @app.command()
 def accept(
     links: Annotated[
-        list[str], Argument(metavar="LINK...", help="A link's number, or its two ends: a,b.")
+        list[str], Argument(metavar="LINK...", help="A link's id, or its two ends: a,b.")
     ],
     state: Annotated[Path, Option(metavar="DIR", help="The watch's folder.")],
     verbose: o.Verbose = False,
@@ -319,6 +347,32 @@ def accept(
     from frantic.experiments.cli import watch_commands
 
     watch_commands.accept(state, links)
+
+
+@app.command()
+def history(
+    context: Context,
+    state: Annotated[Path, Option(metavar="DIR", help="The watch's folder.")],
+    since: Annotated[
+        str | None,
+        Option(metavar="TIME", help="Such as 2h, yesterday or 2026-01-05T03:10. [default: all]"),
+    ] = None,
+    until: Annotated[str | None, Option(metavar="TIME", help="Likewise. [default: now]")] = None,
+    link: Annotated[
+        list[str] | None,
+        Option("--link", metavar="LINK", help="Only this one, by id or as a,b; repeatable."),
+    ] = None,
+    between: Annotated[
+        tuple[str, str] | None,
+        Option(metavar="NODE NODE", help="Only the links of the shortest paths between these."),
+    ] = None,
+    as_json: o.Json = False,
+    verbose: o.Verbose = False,
+) -> None:
+    """Ask what a watch has seen, and when nobody was watching."""
+    from frantic.experiments.cli import history_command
+
+    history_command.history(state, context.params)
 
 
 @app.command()
@@ -380,6 +434,7 @@ def shell(
     resolution: o.Resolution = None,
     min_loss: o.MinLoss = None,
     min_duty: o.MinDuty = None,
+    min_outage: o.MinOutage = None,
     propagation: o.Propagation = None,
     link_properties: o.LinkProperties = None,
     background: o.Background = None,
@@ -469,20 +524,42 @@ def report(
     """Make a run's report.html again, or a page of a sweep's figures."""
     from frantic.experiments.cli import commands
 
-    print(commands.report(folder))
-
-
-def _fail(message: str, status: int) -> NoReturn:
-    print(f"frantic: {printable(message)}", file=sys.stderr)
-    sys.exit(status)
+    OUT.line(str(commands.report(folder)))
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    print(f"Warning: {printable(str(message))}", file=sys.stderr)
+    ERR.line(f"Warning: {message}")
 
 
 def _interrupt(*_: object) -> NoReturn:
     raise KeyboardInterrupt
+
+
+def _status_of_command() -> int:
+    try:
+        app(_with_a_command(sys.argv[1:]), prog_name="frantic")
+    except SystemExit as done:
+        return int(done.code or 0)
+    except InputError as error:
+        ERR.line(f"frantic: {error}")
+        return 2
+    except RunError as error:
+        ERR.line(f"frantic: {error}")
+    except OSError as error:
+        from frantic.controller.text.files import explained
+
+        where = f"{Path(os.fsdecode(error.filename)).absolute()}: " if error.filename else ""
+        ERR.line(f"frantic: {where}{explained(error)}")
+    except MemoryError:
+        ERR.line("frantic: the machine ran out of memory; try a smaller network or k")
+    return 1
+
+
+def _with_a_command(arguments: list[str]) -> list[str]:
+    """experiments/run.sh takes any command, and means `run` if there is none."""
+    usual = os.environ.pop("FRANTIC_DEFAULT_COMMAND", None)
+    commands = {known.callback.__name__ for known in app.registered_commands if known.callback}
+    return [usual, *arguments] if usual and commands.isdisjoint(arguments[:1]) else arguments
 
 
 def main() -> None:
@@ -494,11 +571,9 @@ def main() -> None:
     warnings.showwarning = _show_warning
     warnings.simplefilter("always", UnusedSetting)
     warnings.simplefilter("always", Caution)
-    try:
-        app(prog_name="frantic")
-    except InputError as error:
-        _fail(str(error), 2)
-    except (RunError, OSError) as error:
-        _fail(str(error), 1)
-    except MemoryError:
-        _fail("the machine ran out of memory; try a smaller network or k", 1)
+    status = _status_of_command()
+    if OUT.failure and not OUT.has_no_reader:
+        ERR.line(f"frantic: cannot write to standard output: {OUT.failure.strerror}")
+    OUT.abandon()
+    ERR.abandon()
+    sys.exit(status or (1 if OUT.failure else 0))

@@ -4,17 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from frantic import controller
-from frantic.controller import InputError, Topology
+from frantic.controller import Diagnosis, Topology
 from frantic.controller.one_round.planning.planner import departures
 from frantic.controller.plans.options import PlanOptions
 from frantic.controller.topology.coverage import left_out
 from frantic.controller.topology.generators import GENERATORS
+from frantic.controller.topology.link_ids import with_ids
 from frantic.controller.topology.model import suggest
 from frantic.controller.topology.sources import builtin_files
+from frantic.errors import InputError, Interrupted, RunError
 from frantic.experiments.cli import terminal, topology_facts
+from frantic.experiments.cli.output import OUT
 from frantic.experiments.cli.progress import shown
 from frantic.experiments.cli.terminal import print_json, remark
 from frantic.experiments.runs.methods import plan_for
@@ -23,8 +26,11 @@ from frantic.experiments.scenarios.flags import spelt
 from frantic.experiments.scenarios.scenario import Scenario
 from frantic.experiments.scenarios.unused import unused_settings
 
+if TYPE_CHECKING:
+    from frantic.experiments.scoring.result import Result
+
 NOT_OK = 3
-INTERRUPTED = 130
+FAULT_NAMED = 4
 
 
 def choose(
@@ -81,21 +87,38 @@ def run(
     if out is None:
         warn_of_flags({"force": force}, "with no --out, each run gets a new folder", "force")
         out = folder.fresh_name(topology.name)
+
+    def show(result: Result) -> None:
+        if as_json:
+            print_json(result.to_json())
+        else:
+            terminal.show_result(topology, result)
+        for warning in result.warnings:
+            terminal.warn(warning)
+
     try:
         result = runner.run(
-            scenario, out, topology=topology, overwrite=force, pcap=pcap, stages=shown
+            scenario,
+            out,
+            topology=topology,
+            overwrite=force,
+            pcap=pcap,
+            stages=shown,
+            on_result=show,
         )
-    except KeyboardInterrupt as interruption:
-        remark(f"Interrupted. {interruption}")
-        return INTERRUPTED
-    if as_json:
-        print_json(result.to_json())
-    else:
-        terminal.show_result(topology, result)
-    for warning in result.warnings:
-        terminal.warn(warning)
+    except (RunError, Interrupted) as failure:
+        if failure.diagnosis and not failure.result:  # The truth was lost with the network.
+            _show_diagnosis(topology, failure.diagnosis, as_json=as_json)
+        raise
     remark(f"Saved in {out}; open {out / folder.REPORT}")
     return 0 if result.diagnosis.status == "ok" else NOT_OK
+
+
+def _show_diagnosis(topology: Topology, diagnosis: Diagnosis, *, as_json: bool) -> None:
+    if as_json:
+        print_json(diagnosis.to_json())
+    else:
+        terminal.show_diagnosis(topology, diagnosis)
 
 
 def plan(scenario: Scenario, topology: Topology, out: Path, *, force: bool, as_json: bool) -> None:
@@ -143,7 +166,7 @@ def decode(
     path: Path, busy: Path | None, baseline: Path | None, resolution: str | None, *, as_json: bool
 ) -> int:
     changes: dict[str, Any] = {"measurement.resolution": resolution} if resolution else {}
-    quiet = None
+    quiet = incomplete = None
     if path.is_dir() and busy is None:
         from frantic.experiments.runs import contents, folder
 
@@ -153,6 +176,7 @@ def decode(
             changes.setdefault("measurement.resolution", ran.measurement.resolution)
             if ran.rival:
                 remark(f"This is frantic's own judgement of the packets of {ran.rival.method}.")
+        incomplete = folder.RunFolder(path).why_cut_short()
         if (path / contents.QUIET).exists():
             quiet = path / contents.QUIET
         path, busy = path / contents.PLAN, path / contents.BUSY
@@ -164,11 +188,15 @@ def decode(
         baseline = baseline or quiet
     now = controller.read_measurements(busy)
     before = controller.read_measurements(baseline) if baseline else None
-    diagnosis = controller.decode(made, now, before, resolution_ms=how.resolution)
+    diagnosis = controller.decode(
+        made, now, before, resolution_ms=how.resolution, incomplete=incomplete
+    )
     for words in left_out(made.topology, made.monitors):
         remark(words)
     if as_json:
-        print_json(diagnosis.to_json())
+        print_json(with_ids(diagnosis.to_json(), made.topology))
+    elif made.narrowing:
+        terminal.show_briefing(made.topology, diagnosis, made.monitors)
     else:
         terminal.show_diagnosis(made.topology, diagnosis, made.mode)
     return 0 if diagnosis.status == "ok" else NOT_OK
@@ -192,12 +220,13 @@ def list_builtin(word: str, *, as_json: bool) -> None:
         print_json(found)
         return
     for entry in found:
-        print("{key:32} {nodes:5} nodes {links:5} links".format_map(entry))
+        OUT.line("{key:32} {nodes:5} nodes {links:5} links".format_map(entry))
     if not found:
         names = [key.rpartition("/")[2] for key in builtin_files()]
         remark(f"No built-in topology has {word!r} in its key.{suggest(word, names)}")
     if not word:
-        print("\nShapes:", *(generator.usage for generator in GENERATORS.values()), sep="\n  ")
+        shapes = (generator.usage for generator in GENERATORS.values())
+        terminal.say("\n  ".join(["\nShapes:", *shapes]))
 
 
 def shell(scenario: Scenario, topology: Topology) -> int:
@@ -222,6 +251,8 @@ def doctor(*, as_json: bool) -> int:
         print_json({"format": 1, "ready": ready, "checks": [check._asdict() for check in checks]})
     else:
         terminal.say(f"Mininet runs {'will' if ready else 'will not'} work here.", "bold")
+        if not ready:
+            terminal.say("The simulator needs no rights and no tools: add --backend sim to a run.")
     return 0 if ready else 1
 
 
@@ -233,8 +264,9 @@ def sweep(file: Path, out: Path | None, *, as_json: bool, **how: Any) -> int:
     try:
         table = sweeps.sweep(file, out, stages=shown, **how)
     except KeyboardInterrupt:
-        remark(f"Interrupted. What was finished is in {out}. Run the same command to go on.")
-        return INTERRUPTED
+        raise Interrupted(
+            f"What was finished is in {out}. Run the same command to go on."
+        ) from None
     errors = table["error"].dropna()
     for error, count in errors.value_counts().head(5).items():
         remark(f"{count} failed: {error}")

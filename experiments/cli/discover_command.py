@@ -8,31 +8,33 @@ from ipaddress import ip_network
 from pathlib import Path
 from typing import Any
 
+from frantic.controller import ceilings
 from frantic.controller.operations.discovery.discover import (
     Discovery,
     Wishes,
     from_database,
     from_nodes,
 )
-from frantic.controller.operations.discovery.nodes import Remote, Subnet, split
+from frantic.controller.operations.discovery.nodes import TIMEOUT_S, Remote, Subnet, split
 from frantic.controller.operations.discovery.update import read_settings
 from frantic.controller.operations.inventory import write_inventory
 from frantic.controller.text.files import make_folder
 from frantic.controller.topology.sources import load_topology
 from frantic.errors import InputError
 from frantic.experiments.cli.commands import NOT_OK, warn_of_flags
-from frantic.experiments.cli.terminal import one_line, print_json, say
-
-_TIMEOUT_S = 5
+from frantic.experiments.cli.output import one_line
+from frantic.experiments.cli.terminal import print_json, say
 
 
 def discover(out: Path, flags: Mapping[str, Any]) -> int:
-    remote = Remote(flags["words"], flags["timeout"] or _TIMEOUT_S) if flags["words"] else None
-    limit = flags["max_segments_left"]
+    ceilings.NODE_WAIT_S.check(flags["timeout"] or 0)
+    remote = Remote(flags["words"], flags["timeout"] or TIMEOUT_S) if flags["words"] else None
+    printing = flags["database_command"] and split(flags["database_command"], "--database-command")
+    stated = {"max_segments_left": flags["max_segments_left"], "database_command": printing}
     wishes = Wishes(
         flags["monitor"] or (),
         split(flags["agent"], "--agent") if flags["agent"] else (),
-        {"max_segments_left": limit} if limit else {},
+        {key: value for key, value in stated.items() if value},
         flags["carrier"],
         _prefixes(flags["include"] or (), "--include"),
         _prefixes(flags["exclude"] or (), "--exclude"),
@@ -40,9 +42,9 @@ def discover(out: Path, flags: Mapping[str, Any]) -> int:
     )
     _warn_of_unused(flags)
     old = {} if flags["force"] else _earlier(out)
-    if flags["database"] and flags["nodes"]:
+    if (flags["database"] or printing) and flags["nodes"]:
         raise InputError("give nodes or a --database, and not both")
-    if flags["database"]:
+    if flags["database"] or printing:
         found = from_database(flags["database"], remote, old, wishes)
     elif remote and (names := _names(flags["nodes"] or (), flags["topology_format"], old)):
         found = from_nodes(remote, names, old, wishes)

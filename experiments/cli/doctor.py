@@ -8,9 +8,11 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from frantic.errors import RunError
-from frantic.experiments.runs.fidelity import measure_fidelity
+from frantic.experiments.runs.fidelity import comes_home, measure_fidelity
+from frantic.probes.carriers.mpls import Mpls
 from frantic.testbed import sandbox
 from frantic.testbed.engine import EngineName
+from frantic.testbed.labels import check_kernel_routes_mpls
 from frantic.testbed.namespace import PACKAGES, tool
 
 
@@ -30,6 +32,7 @@ def examine() -> Iterator[Check]:
             return
     yield _tried("netem engine", lambda: _engine("netem"))
     yield _tried("tap engine", lambda: _engine("tap"))
+    yield _tried("SR-MPLS", _labels)
 
 
 def can_emulate(checks: list[Check]) -> bool:
@@ -57,6 +60,14 @@ def _tools() -> str:
 def _namespaces() -> str:
     sandbox.check_sandbox()
     return "without root, in a user namespace" if os.geteuid() else "as root"
+
+
+def _labels() -> str:
+    check_kernel_routes_mpls()
+    hops = Mpls((), ()).max_hops
+    if not comes_home(hops, labelled=True):
+        raise RunError("labelled probes did not come back, so --carrier mpls needs --backend sim")
+    return f"a probe of {hops} hops returns, so --carrier mpls works"
 
 
 def _engine(engine: EngineName) -> str:

@@ -139,6 +139,13 @@ MinDuty = Annotated[
         help="The least share of the time that a fault is there. [default: 5% at 1% loss]",
     ),
 ]
+MinOutage = Annotated[
+    str | None,
+    Option(
+        metavar="PERCENT",
+        help="Also find a link that is out for this share of the time, however that is bunched.",
+    ),
+]
 MaxLoad = Annotated[
     str | None,
     Option(metavar="RATE", help="The most that probes put on any link. [default: 10Mbit/s]"),
@@ -147,7 +154,8 @@ Dscp = Annotated[
     int | None, Option(help="Examine this traffic class, 0 to 63. [default: the inventory's]")
 ]
 Carrier = Annotated[
-    Literal["srv6", "gre"] | None, Option(help="How probes are steered: gre is for IPv4.")
+    Literal["srv6", "gre", "mpls"] | None,
+    Option(help="How probes are steered; gre is for plain IPv4."),
 ]
 Noise = Annotated[
     Literal["packet", "hop", "field"] | None,

@@ -15,6 +15,7 @@ from frantic.controller.network.agents import check_carriable
 from frantic.controller.topology.model import Topology
 from frantic.controller.topology.readers import node_link
 from frantic.errors import InputError, RunError
+from frantic.experiments.cli.output import ERR
 from frantic.experiments.cli.verbose import log_is_shown, show_log
 from frantic.experiments.runs.methods import examination_for
 from frantic.experiments.runs.testbed import Testbed, check_backend
@@ -44,7 +45,8 @@ def open_shell(scenario: Scenario, topology: Topology) -> int:
             way_in,
             verbose,
         )
-        print(json.dumps(request), file=pipe, flush=True)
+        pipe.write(json.dumps(request) + "\n")
+        pipe.flush()
         return inside.wait()
 
 
@@ -59,7 +61,7 @@ def main(lifeline: int) -> int:
     try:
         start_cli(Scenario.of(settings), node_link.read(described).finish("network"), way_in)
     except (InputError, RunError) as error:
-        print(f"frantic: {error}", file=sys.stderr)
+        ERR.line(f"frantic: {error}")
         return 1
     except KeyboardInterrupt:
         return 130

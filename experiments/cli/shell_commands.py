@@ -11,12 +11,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any, get_args
 
+from frantic.controller.network.setbacks import Setback
 from frantic.controller.operations.inventory import write_inventory
 from frantic.controller.text.units import duration_ms
 from frantic.controller.topology.coverage import left_out, reachable
 from frantic.controller.topology.model import Topology
 from frantic.errors import InputError, RunError
 from frantic.experiments.cli import shell_iperf, terminal
+from frantic.experiments.cli.output import OUT
 from frantic.experiments.cli.progress import shown
 from frantic.experiments.report.conditions import in_words
 from frantic.experiments.runs.fidelity import carried_examination
@@ -207,9 +209,13 @@ class Shell(CLI):  # type: ignore[misc]
 
     def do_diagnose(self, _line: str) -> None:
         """Send probes, and say what is worse than at the baseline, whoever made it so."""
-        with self._bed.connected(stages=shown, foreign=self._examination.foreign) as network:
+        foreign = self._examination.foreign
+        with Setback() as setback, self._bed.connected(stages=shown, foreign=foreign) as network:
             diagnosis = self._examination.method(network, self._baseline)
+        if setback.failure:
+            diagnosis = setback.diagnosis
         terminal.show_diagnosis(self._topology, diagnosis, self._bed.scenario.plan.mode)
+        setback.raise_any()
         for words in self._bed.warnings():
             terminal.warn(words)
 
@@ -312,7 +318,7 @@ class Shell(CLI):  # type: ignore[misc]
         if self.isatty():
             super().waitForNode(node)
         else:  # Mininet would feed the rest of a script to this node's command.
-            print(node.waitOutput(), end="", flush=True)
+            OUT.write(node.waitOutput())  # It is that program's own output.
 
 
 def _words(line: str) -> list[str]:

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import json
-import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from operator import attrgetter
+from typing import TextIO, cast
 
 from rich import box
 from rich.console import Console
@@ -15,37 +15,34 @@ from rich.text import Text
 from frantic.controller.diagnosis import Diagnosis
 from frantic.controller.network.cost import Cost
 from frantic.controller.topology.model import Topology
-from frantic.experiments.cli.printable import printable
-from frantic.experiments.report.findings import Row, caveats, rows_of, spent
+from frantic.experiments.cli.output import ERR, OUT, Stream, one_line, printable
+from frantic.experiments.report import briefing
+from frantic.experiments.report.findings import Row, caveats, id_of, rows_of, spent
 from frantic.experiments.report.timeline import timeline_rows
 from frantic.experiments.scoring.result import Result
 from frantic.experiments.scoring.timeline import Timeline
 
 
-def _console() -> Console:
-    return Console(
-        markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 200
-    )
+def console(stream: Stream = OUT) -> Console:
+    width = None if stream.isatty() else 200
+    file = cast("TextIO", stream)
+    return Console(file=file, markup=False, emoji=False, highlight=False, width=width)
 
 
 def say(line: str, style: str = "") -> None:
-    _console().print(Text(printable(line), style), soft_wrap=True)
+    console().print(Text(printable(line), style), soft_wrap=True)
 
 
 def remark(text: str) -> None:
-    print(printable(text), file=sys.stderr)
+    ERR.line(text)
 
 
 def warn(text: str) -> None:
     remark(f"Warning: {text}")
 
 
-def one_line(text: str) -> str:
-    return printable(text).replace("\n", "\\n")
-
-
 def print_json(value: object) -> None:
-    print(json.dumps(value, indent=1))
+    OUT.line(json.dumps(value, indent=1))
 
 
 def show_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -56,18 +53,22 @@ def show_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None
             header, justify="right" if header.endswith((", ms", ", s")) else "left", overflow="fold"
         )
     for row in rows:
-        table.add_row(*(Text(printable(str(cell))) for cell in row))
+        table.add_row(*(Text(one_line(str(cell))) for cell in row))
     if table.row_count:
-        _console().print(table)
+        console().print(table)
 
 
 def _show_rows(topology: Topology, rows: list[Row], *, with_truth: bool) -> None:
     """Delays in one table, and links that are lossy or down in another."""
+
+    def number(row: Row) -> int | str:
+        return id_of(topology, row.item)
+
     for slow in (True, False):
         some = [row for row in rows if (row.kind == "slow") == slow]
         unit, kinds = ", ms" if slow else "", sorted({row.item_kind for row in some})
         columns: dict[str, Callable[[Row], object]] = {
-            " or ".join(kinds): lambda row: row.label if len(kinds) > 1 else row.item,  # noqa: B023
+            " or ".join(kinds): attrgetter("label") if len(kinds) > 1 else number,
             "name": lambda row: topology.describe(row.item),
         }
         if not slow:
@@ -95,6 +96,50 @@ def show_diagnosis(topology: Topology, diagnosis: Diagnosis, sought: str = "link
     _show_status(topology, diagnosis)
 
 
+def show_briefing(
+    topology: Topology,
+    diagnosis: Diagnosis,
+    monitors: Collection[str],
+    cost: Cost | None = None,
+    tickets: Iterable[Sequence[str]] = (),
+) -> None:
+    """For someone who has to act. The `tickets` of chosen links stand in for the tables."""
+    say(one_line(briefing.finding(topology, diagnosis, monitors)), "bold")
+    if advice := list(briefing.advice(topology, diagnosis, monitors)):
+        say("\nWhat to do:", "bold")
+        for words in advice:
+            say(f"  {one_line(words)}")
+    for lines in (tickets := list(tickets)):
+        say("\n" + "\n".join(map(one_line, lines)))
+    if tickets:
+        say("")
+    else:
+        _show_rows(topology, rows_of(topology, diagnosis), with_truth=False)
+        _show_links(topology, diagnosis)
+    if cost:
+        show_cost(cost, topology)
+    say("\nHow sure:" if cost else "How sure:", "bold")
+    for words in briefing.how_sure(topology, diagnosis):
+        say(f"  {one_line(words)}")
+
+
+def _show_links(topology: Topology, diagnosis: Diagnosis) -> None:
+    listed = briefing.links_worth_listing(diagnosis)
+    rows = [
+        (
+            topology.link_id(state.link),
+            topology.describe(state.link),
+            state.status,
+            "–" if state.round_trip_ms is None else f"{state.round_trip_ms:.2f}",
+            "far above its latency" * state.above_latency,
+        )
+        for state in listed
+    ]
+    show_table(["link", "name", "status", "round trip, ms", ""], rows)
+    if len(listed) < len(diagnosis.links):
+        say("Those stand out, or take longest. --json lists every link.")
+
+
 def show_result(topology: Topology, result: Result) -> None:
     how = "SIMULATED, no packets sent"
     if result.scenario.backend == "mininet":
@@ -109,7 +154,7 @@ def show_result(topology: Topology, result: Result) -> None:
         _show_rows(topology, rows_of(topology, result.diagnosis, result), with_truth=True)
     say(result.verdict, "bold green" if result.scores.correct else "bold red")
     _show_status(topology, result.diagnosis)
-    show_cost(result.cost)
+    show_cost(result.cost, topology)
 
 
 def _show_timeline(topology: Topology, timeline: Timeline) -> None:
@@ -121,14 +166,15 @@ def _show_timeline(topology: Topology, timeline: Timeline) -> None:
     show_table(headers, rows)
 
 
-def show_cost(cost: Cost) -> None:
+def show_cost(cost: Cost, topology: Topology) -> None:
     extra = f", {cost.follow_up_probes} of them follow-ups" if cost.follow_up_probes else ""
     say(
         f"Cost: {spent(cost.effort)}; {cost.probes:,} probes{extra}, "
         f"of up to {cost.longest_walk} hops."
     )
     if (busiest := cost.effort.busiest_link) is not None:
-        say(f"Link {busiest} was the busiest, with {cost.effort.peak_mbit:.3g} Mbit in one second.")
+        peak = f"{cost.effort.peak_mbit:.3g} Mbit in one second"
+        say(f"Link {topology.link_id(busiest)} was the busiest, with {peak}.")
     if cost.baseline.packets:
         say(f"The baseline, taken once: {spent(cost.baseline)}.")
 

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from frantic.controller import ceilings
 from frantic.controller.one_round.planning.planner import make_plan
 from frantic.controller.topology.model import Topology
 from frantic.controller.topology.placement import suggest_monitors
@@ -23,6 +24,7 @@ _DIAMETER_NODES, _PLAN_LINKS = 2000, 10_000
 
 def gather(topology: Topology, k: int, max_hops: int | None) -> dict[str, Any]:
     """With `max_hops`, it suggests monitors."""
+    ceilings.HOPS.check(max_hops or 0)
     sizes = np.bincount(topology.components)
     largest = topology.components == sizes.argmax()
     links = int(largest[topology.ends[:, 0]].sum())
@@ -43,6 +45,10 @@ def gather(topology: Topology, k: int, max_hops: int | None) -> dict[str, Any]:
             "lengths": len(topology.lengths_km),
             "latencies": len(topology.latencies_ms),
         },
+        "cables": [
+            {"link": link, "ends": topology.links[link], "ports": ports}
+            for link, ports in topology.ports.items()
+        ],
         "notes": list(topology.notes),
         "k": k,
         "probes": probes,
@@ -64,6 +70,9 @@ def in_words(facts: dict[str, Any]) -> list[str]:
         lines.append(f"Diameter: {facts['diameter']} hops")
     if known := [f"{count:,} {what}" for what, count in facts["known"].items() if count]:
         lines.append(f"Known: {', '.join(known)}")
+    for cable in facts["cables"][:1]:
+        ends = " – ".join(map("{} [{}]".format, cable["ends"], cable["ports"]))
+        lines.append(f"Ports: of {len(facts['cables']):,} links, such as {ends}")
     lines += [f"Note: {note}" for note in facts["notes"]]
     if monitors := facts["monitors"]:
         flags = shlex.join(word for monitor in monitors for word in ("--monitor", monitor))

@@ -6,13 +6,24 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from frantic.controller.diagnosis import Diagnosis, Down, Estimate, Limits, Lossy, item_kind
+from frantic.controller.diagnosis import (
+    HANDED_OVER,
+    NARROWING,
+    Diagnosis,
+    Down,
+    Estimate,
+    Limits,
+    Lossy,
+    Policed,
+    item_kind,
+)
+from frantic.controller.narrowing.trouble_findings import trouble_in_words
 from frantic.controller.network.cost import Cost, Effort
 from frantic.controller.topology.model import Topology
 from frantic.experiments.report.conditions import in_words, percent
 from frantic.experiments.scoring.provenance import Provenance
 from frantic.experiments.scoring.result import Result
-from frantic.experiments.scoring.scores import Failure, Outcome
+from frantic.experiments.scoring.scores import Failure, Mishap, Outcome
 from frantic.testbed.queues import Trace
 
 _CANDIDATES_SHOWN = 8
@@ -54,6 +65,10 @@ class Row(NamedTuple):
         return f"{self.item_kind} {self.item}"
 
 
+def id_of(topology: Topology, item: int | str) -> int | str:
+    return item if isinstance(item, str) else topology.link_id(item)
+
+
 def rows_of(topology: Topology, diagnosis: Diagnosis, result: Result | None = None) -> list[Row]:
     """Without a `result`, whatever was reported counts as found."""
     if result:
@@ -65,11 +80,19 @@ def rows_of(topology: Topology, diagnosis: Diagnosis, result: Result | None = No
     rows = [_slow(topology, o) for o in outcomes] + [_failed(topology, f) for f in failures]
     if not result:
         return [row._replace(verdict="found") for row in rows]
-    for fault in result.troubles:
-        rows.append(
-            Row(fault.item, fault.kind, "missed", _NONE, _NONE, _NONE, "", when=in_words(fault))
-        )
-    return rows
+    return rows + [_mishap(mishap) for mishap in result.mishaps]
+
+
+def _mishap(mishap: Mishap) -> Row:
+    item, kind, true, found = mishap
+    said = _NONE
+    if isinstance(found, Policed):
+        said = f"{found.packets_per_second:,.0f}/s"
+    elif found:
+        said = percent(found.loss) if found.loss else f"{found.stall_ms:g} ms"
+    return Row(
+        item, kind, mishap.verdict, _NONE, said, _NONE, "", when=in_words(true) if true else ""
+    )
 
 
 def _slow(topology: Topology, outcome: Outcome) -> Row:
@@ -116,13 +139,13 @@ def fault_sentences(topology: Topology, diagnosis: Diagnosis) -> list[str]:
     """Each fault that was named, with its kind, its size and its direction."""
     slow = diagnosis.estimates or diagnosis.confirmed
     found: list[Estimate | Down | Lossy] = [*diagnosis.down, *diagnosis.lossy, *slow]
-    sentences = [_sentence(topology, fault) for fault in found[:_SENTENCES_SHOWN]]
+    sentences = [fault_sentence(topology, fault) for fault in found[:_SENTENCES_SHOWN]]
     if more := len(found) - len(sentences):
         sentences.append(f"The table below has {more} more.")
     return sentences
 
 
-def _sentence(topology: Topology, found: Estimate | Down | Lossy) -> str:
+def fault_sentence(topology: Topology, found: Estimate | Down | Lossy) -> str:
     item = found.item if isinstance(found, Estimate) else found.link
     if isinstance(found, Estimate):
         # Its own figure is the mean of both directions, which halves a delay that is in only one.
@@ -146,10 +169,13 @@ def caveats(topology: Topology, diagnosis: Diagnosis) -> Iterator[str]:
 
     def named(estimates: Iterable[Estimate]) -> str:
         return "; ".join(
-            f"{item_kind(e.item)} {e.item} ({topology.describe(e.item)}) {e.delay_ms:.2f} ms"
+            f"{item_kind(e.item)} {id_of(topology, e.item)} ({topology.describe(e.item)}) "
+            f"{e.delay_ms:.2f} ms"
             for e in estimates
         )
 
+    for trouble in diagnosis.troubles:
+        yield trouble_in_words(topology, trouble)
     shared = {estimate.item for estimate in diagnosis.estimates}
     for candidate in diagnosis.candidates[:_CANDIDATES_SHOWN]:
         yield f"  either {named(e for e in candidate if e.item not in shared) or 'nothing more'}"
@@ -157,40 +183,57 @@ def caveats(topology: Topology, diagnosis: Diagnosis) -> Iterator[str]:
         yield f"Faster than in the baseline: {named(diagnosis.recovered)}"
     for down in diagnosis.down:
         if down.hides:
-            yield f"{topology.list_links(down.hides)}: unobserved, beyond link {down.link}."
+            beyond = topology.link_id(down.link)
+            yield f"{topology.list_links(down.hides)}: unobserved, beyond link {beyond}."
     if diagnosis.open:
         yield f"{topology.list_links(diagnosis.open)}: still open."
-    if diagnosis.status == "ok" and diagnosis.usual_limits:
+    if diagnosis.usual_limits and (diagnosis.status == "ok" or diagnosis.incomplete):
         yield from _promise(topology, diagnosis, diagnosis.usual_limits)
     elif diagnosis.status == "ok" and diagnosis.detection_limit_ms is not None:
         limit = f"Any delay of {diagnosis.detection_limit_ms:.2g} ms or more"
         if diagnosis.loss_limit:
             loss = percent(diagnosis.loss_limit)
             yield f"{limit}, or loss of {loss} or more, would have been seen."
-        else:
+        elif diagnosis.method not in (NARROWING, HANDED_OVER):
             yield f"{limit} would have been seen, if it held still. Loss was not looked for."
 
 
 def _promise(topology: Topology, diagnosis: Diagnosis, usual: Limits) -> Iterator[str]:
+    subject = "A link that is cleared" if diagnosis.incomplete else "Any other link"
     yield (
-        f"Any other link would have been named if it lost {percent(usual.loss)} of round trips; "
-        f"or if, for {percent(usual.duty)} of the time that it was probed, it was out or slower by "
-        f"{usual.delay_ms:.3g} ms a crossing, in spells that outlast a probe's bounces. Packets of "
+        f"{subject} would have been named if it lost {percent(usual.loss)} of round trips at "
+        f"random; or if, at {percent(usual.duty)} of the moments when it was probed, it was out or "
+        f"slower by {usual.delay_ms:.3g} ms a crossing, in spells that outlast a probe's bounces. "
+        f"{_outage_promise(diagnosis, usual)}Packets of "
         f"{diagnosis.size_limit_bytes or 0:,} bytes passed everywhere. A fault just at a limit "
         f"is missed {percent(diagnosis.miss_chance or 0)} of the time, at most."
     )
+    if diagnosis.one_bundle_member:
+        yield "A probe meets one member of a bundle, and these limits are for that member."
     if weaker := diagnosis.weaker:
         worst = [
             f"{words} up to {show(limit)}"
             for words, limit, least, show in (
                 ("loss", diagnosis.loss_limit, usual.loss, percent),
-                ("share of the time", diagnosis.duty_limit, usual.duty, percent),
+                ("share of the moments", diagnosis.duty_limit, usual.duty, percent),
+                ("outage", diagnosis.outage_limit, usual.outage or 1, percent),
                 ("delay", diagnosis.detection_limit_ms, usual.delay_ms, "{:.3g} ms".format),
             )
             if limit and limit > least
         ]
         names = topology.list_links([limits.link or 0 for limits in weaker], most=_CANDIDATES_SHOWN)
         yield f"{names}: noisy or past a fault, so with weaker limits: {', '.join(worst)}."
+
+
+def _outage_promise(diagnosis: Diagnosis, usual: Limits) -> str:
+    if usual.outage is None:  # An older release wrote it.
+        return ""
+    if usual.outage >= 1:
+        return "No limit was earned on loss in bursts. "
+    return (
+        f"However its losses were bunched, none was out for more than {percent(usual.outage)} of "
+        f"the time that it was probed evenly, which was {diagnosis.probed_s:.0f} s or more. "
+    )
 
 
 def spent(effort: Effort) -> str:

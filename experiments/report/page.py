@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import jinja2
@@ -12,7 +12,8 @@ import tomli_w
 from frantic.controller.one_round.working import Working
 from frantic.controller.plans.measurements import Measurements
 from frantic.controller.plans.plan import Plan
-from frantic.experiments.report.findings import Findings, Row, caveats, fault_sentences, rows_of
+from frantic.experiments.report.briefing import advice, finding, how_sure
+from frantic.experiments.report.findings import Findings, Row, fault_sentences, id_of, rows_of
 from frantic.experiments.report.lesson import Lesson
 from frantic.experiments.report.network_map import network_map
 from frantic.experiments.scoring.provenance import without_home
@@ -53,7 +54,10 @@ def render_report(
         sentences=fault_sentences(plan.topology, diagnosis) if plan.narrowing else [],
         lesson=working and Lesson(working, diagnosis),
         provenance=findings.provenance,
-        caveats=list(caveats(plan.topology, diagnosis)),
+        finding=finding(plan.topology, diagnosis, plan.monitors),
+        advice=list(advice(plan.topology, diagnosis, plan.monitors)),
+        how_sure=list(how_sure(plan.topology, diagnosis)),
+        id_of=partial(id_of, plan.topology),
         map=network_map(plan, busy, rows),
         charts=charts[:_CHARTS],
         longest_ms=1.04 * max(delays, default=1),

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 import scipy
 
+from frantic.controller import ceilings
 from frantic.controller.arrays import Floats
 from frantic.controller.diagnosis import Diagnosis, Estimate
 from frantic.controller.one_round.decoding.fit import Fit
@@ -49,6 +50,7 @@ def plan_random_walks(topology: Topology, options: PlanOptions, probes: int, ste
     and take fewer steps if the hop cap demands it. Each starts on an item that has been crossed
     least so far, so that none is left out while probes remain.
     """
+    ceilings.RANDOM_STEPS.check(probes * steps)
     router, items = _router(topology, options)
     graph, home = router.graph, router.home
     rng = np.random.default_rng(options.seed)

@@ -20,6 +20,7 @@ from frantic.controller.plans.options import RESOLUTION_MS
 from frantic.controller.plans.plan import Plan
 from frantic.controller.text.files import reading
 from frantic.controller.text.stored import checked, stored
+from frantic.controller.topology.link_ids import with_indices
 from frantic.controller.topology.model import Topology
 from frantic.controller.topology.sources import load_topology
 from frantic.errors import InputError
@@ -102,7 +103,8 @@ def read_contents(folder: Path) -> Contents:
 def _findings(folder: Path) -> tuple[Findings, float]:
     """With the resolution that was asked for."""
     if (folder / DIAGNOSIS).exists():
-        with stored(folder / DIAGNOSIS, DIAGNOSIS_FORMAT, "diagnosis") as data:
+        with stored(folder / DIAGNOSIS, DIAGNOSIS_FORMAT, "diagnosis") as fields:
+            data = with_indices(fields, checked(list[int], fields.get("link_ids", []), "diagnosis"))
             it = checked(_BesideADiagnosis, data, "diagnosis")
             diagnosis = checked(Diagnosis, data, "diagnosis")
         return Findings(diagnosis, it.cost, provenance=it.provenance), it.resolution_ms

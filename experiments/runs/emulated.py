@@ -18,7 +18,6 @@ from frantic.errors import RunError
 from frantic.experiments.runs.log import Staged
 from frantic.experiments.scenarios.healthy import Shaping
 from frantic.experiments.scenarios.scenario import Scenario
-from frantic.probes.carriers.srv6 import SRV6
 from frantic.probes.spec import Access
 from frantic.testbed.addressing import ETHERNET_MTU
 from frantic.testbed.arcs import Arcs, ArcState, TrafficKind, added
@@ -58,9 +57,12 @@ class Emulated:
         new_keeper: Callable[[], Keeper],
         stack: ExitStack,
     ) -> None:
-        mtu = max(ETHERNET_MTU, SRV6.packet_bytes(longest_walk))
+        mtu = max(ETHERNET_MTU, scenario.sizes.packet_bytes(longest_walk))
         engine = scenario.conditions.delay_engine
-        network = MininetNetwork(topology, healthy, engine, mtu=mtu, new_keeper=new_keeper)
+        labelled = scenario.plan.carrier == "mpls"
+        network = MininetNetwork(
+            topology, healthy, engine, mtu=mtu, labelled=labelled, new_keeper=new_keeper
+        )
         self.network = stack.enter_context(closing(network))
         self.engine = network.engine
         self.access = _paced(network.access, scenario)

@@ -34,11 +34,17 @@ _GAP_S = 2.5e-3
 @cache
 def carried_hops() -> int:
     """The longest walk that this kernel brings home."""
+    return MAX_HOPS if comes_home(MAX_HOPS - 1) else PORTABLE_HOPS
+
+
+def comes_home(hops: int, *, labelled: bool = False) -> bool:
+    """Does a walk of so many hops, to and fro over one link?"""
     topology = generate("line:2")
-    plan = Plan(topology, "link", (Probe("longest", "0", np.zeros(MAX_HOPS - 1, np.int32)),))
-    with closing(MininetNetwork(topology, {})) as network, Agents(network.access) as agents:
+    plan = Plan(topology, "link", (Probe("longest", "0", np.zeros(hops, np.int32)),))
+    network = MininetNetwork(topology, {}, labelled=labelled)
+    with closing(network), Agents(network.access) as agents:
         (measured,) = agents.send(Batch(plan, repeats=2), lambda *_: None)
-    return PORTABLE_HOPS if np.isnan(measured.delay_ms).all() else MAX_HOPS
+    return not np.isnan(measured.delay_ms).all()
 
 
 def carried_examination(
@@ -47,7 +53,9 @@ def carried_examination(
     """As the scenario asks; or planned again, if this kernel would drop its longest probes."""
     examination = examination_for(scenario, topology, stages, method)
     longest = examination.longest_walk
-    if scenario.backend == "sim" or not PORTABLE_HOPS < longest <= MAX_HOPS:
+    if scenario.backend == "sim" or scenario.plan.carrier != "srv6":
+        return examination
+    if not PORTABLE_HOPS < longest <= MAX_HOPS:
         return examination
     if longest <= (cap := carried_hops()):
         return examination

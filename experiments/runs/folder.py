@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import os
 import re
 import secrets
 import time
@@ -21,10 +20,18 @@ from frantic.controller.plans.file import write_plan
 from frantic.controller.plans.measurements import (
     write_measurements,
 )
-from frantic.controller.text.files import PathLike, make_folder, read_text, write_text
+from frantic.controller.text.files import (
+    PathLike,
+    check_writable,
+    make_folder,
+    parse_json,
+    read_text,
+    write_text,
+)
 from frantic.controller.text.locks import exclusive
+from frantic.controller.topology.link_ids import with_ids
 from frantic.controller.topology.readers import node_link
-from frantic.errors import InputError, RunError
+from frantic.errors import InputError
 from frantic.experiments.report.findings import Findings
 from frantic.experiments.report.page import render_report
 from frantic.experiments.report.timeline import render_timeline
@@ -56,21 +63,7 @@ class RunFolder:
         # A capture is streamed, so it goes by another name until the run has something to keep.
         self.capture = path / f".{PCAP}.part"
 
-    @contextmanager
-    def keeping(self, record: Record, scenario: Scenario | None = None) -> Iterator[None]:
-        """Save what is measured in this block, even if that is cut short."""
-        try:
-            yield
-        except (RunError, KeyboardInterrupt) as error:
-            if not record.packets:
-                raise
-            self._save_measurements(record, scenario)
-            raise type(error)(
-                f"{error}\nThe measurements so far are in {self.path}".strip()
-            ) from None
-        self._save_measurements(record, scenario)
-
-    def _save_measurements(self, record: Record, scenario: Scenario | None) -> None:
+    def save_measurements(self, record: Record, scenario: Scenario | None = None) -> None:
         for name in _FILES:
             (self.path / name).unlink(missing_ok=True)
         if saved := record.saved():
@@ -111,8 +104,8 @@ class RunFolder:
             write_queues(queues, self.path / QUEUES)
         write_result(result, self.path / RESULT)
 
-    def save_diagnosis(self, record: Record, diagnosis: Diagnosis, resolution_ms: float) -> None:
-        """For a network whose truth nobody knows."""
+    def save_diagnosis(self, record: Record, diagnosis: Diagnosis, resolution_ms: float) -> Path:
+        """For a network whose truth nobody knows. Returns the place of its report."""
         findings = Findings(diagnosis, record.cost, provenance=Provenance.now())
         assert findings.provenance
         fields = {
@@ -121,8 +114,10 @@ class RunFolder:
             "resolution_ms": resolution_ms,
             "provenance": findings.provenance.to_json(),
         }
+        if ids := record.topology.link_ids:
+            fields = {**with_ids(fields, record.topology), "link_ids": ids}
         write_text(self.path / DIAGNOSIS, json.dumps(fields, indent=1) + "\n")
-        self.save_report(Contents.of(record, findings, resolution_ms))
+        return self.save_report(Contents.of(record, findings, resolution_ms))
 
     def save_report(self, contents: Contents) -> Path:
         result = contents.findings.result
@@ -135,6 +130,15 @@ class RunFolder:
 
     def remake_report(self) -> Path:
         return self.save_report(read_contents(self.path))
+
+    def why_cut_short(self) -> str | None:
+        """The cause, if the folder holds an answer that is incomplete."""
+        for path in (self.path / RESULT, self.path / DIAGNOSIS):
+            with suppress(InputError):  # The packets can be judged without it.
+                fields = parse_json(read_text(path).content)
+                if isinstance(fields, dict) and fields.get("incomplete"):
+                    return str(fields["incomplete"])
+        return None
 
     def scenario(self) -> Scenario | None:
         """That of the run, if the folder holds one."""
@@ -149,8 +153,7 @@ def claim(path: PathLike, *, overwrite: bool) -> Iterator[RunFolder]:
     if existed and not folder.path.is_dir():
         raise InputError(f"{folder.path} is a file, and a run needs a folder")
     make_folder(folder.path)
-    if not os.access(folder.path, os.W_OK):
-        raise RunError(f"cannot write in {folder.path}; choose another folder with --out")
+    check_writable(folder.path)
     with exclusive(folder.path):
         held = [name for name in _FILES if (folder.path / name).exists()]
         if held and not overwrite:

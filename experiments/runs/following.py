@@ -6,15 +6,17 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple, Protocol
 
-from frantic.controller.diagnosis import Diagnosis, item_kind
+from frantic.controller.diagnosis import Diagnosis, MonitorTrouble, Policed, item_kind
 from frantic.controller.network.cost import Cost
 from frantic.controller.network.network import Network
 from frantic.controller.network.prober import Stages
 from frantic.controller.network.record import Record
+from frantic.controller.network.setbacks import Setback, cause_of
 from frantic.controller.operations.watch.state import State
 from frantic.controller.operations.watch.watch import Watch
 from frantic.experiments.runs.methods import Examination
 from frantic.experiments.runs.testbed import Testbed
+from frantic.experiments.scoring.comparison import trouble_of
 from frantic.experiments.scoring.timeline import (
     Alarm,
     Held,
@@ -24,17 +26,22 @@ from frantic.experiments.scoring.timeline import (
     detection_of,
     judged,
 )
+from frantic.testbed.conditions import Trouble
 
 # A sum of virtual times may fall this far short of what it should be.
 _ROUNDING_S = 1e-6
 
 
 class _News(NamedTuple):
-    """An item has a fault of this `kind`; or with none, it is healthy again."""
+    """An item has a fault of this `kind`; or with none, it is healthy again.
+
+    A policer or a bad monitor has an alarm of its own, beside any other: that of its `trouble`.
+    """
 
     item: int | str
     kind: str | None
     message: str = ""
+    trouble: Trouble | None = None
 
 
 class _Detector(Protocol):
@@ -61,9 +68,13 @@ class _Watching:
 
     def cycle(self, network: Network) -> Iterator[_News]:
         for event in self._watch.cycle(network):
-            if event.link is not None:
+            if isinstance(event.trouble, Policed | MonitorTrouble):
+                trouble = trouble_of(event.trouble)
+                kind = None if event.kind == "trouble_over" else trouble
+                yield _News(event.trouble.item, kind, event.message, trouble)
+            elif event.link is not None:
                 yield _News(event.link, event.kind if event.fault else None, event.message)
-            else:
+            elif not event.trouble:
                 ok = self._watch.state.ok
                 self.diagnosis = Diagnosis(
                     "ok" if ok else "unexplained", event.message, method="watch"
@@ -98,7 +109,7 @@ class _Repeating:
 
 
 def follow(
-    bed: Testbed, examination: Examination, stages: Stages
+    bed: Testbed, examination: Examination, stages: Stages, setback: Setback
 ) -> tuple[Diagnosis, Timeline, Cost]:
     """Take a baseline, play the scenario, and run a detector until its duration is over."""
     scenario = bed.scenario
@@ -114,7 +125,7 @@ def follow(
 
     alarms = _Alarms()
     cycles = 0
-    with stages(f"Following the timeline for {scenario.duration:g} s") as update:
+    with setback, stages(f"Following the timeline for {scenario.duration:g} s") as update:
         while (began_s := bed.now_s - bed.stage.played_s) < scenario.duration - _ROUNDING_S:
             # A watch keeps no packets, so only each cycle's cost outlasts it.
             record = Record(bed.topology, scenario.sizes)
@@ -128,22 +139,28 @@ def follow(
             bed.sleep(max(next_s - (bed.now_s - bed.stage.played_s), 0))
             bed.drift()
             update(min(round(next_s), round(scenario.duration)), round(scenario.duration))
-    return detector.diagnosis, _timeline(bed, alarms.raised, cycles), cost
+    diagnosis = detector.diagnosis
+    if setback.failure:
+        progress = f"The alarms are those of the first {bed.now_s - bed.stage.played_s:.0f} s."
+        diagnosis = diagnosis.cut_short(cause_of(setback.failure), progress)
+    return diagnosis, _timeline(bed, alarms.raised, cycles), cost
 
 
 class _Alarms:
     def __init__(self) -> None:
         self.raised: list[Raised] = []
-        self._standing: dict[int | str, int] = {}  # Each item's alarm, by its place among those.
+        # Each standing alarm's place among those.
+        self._standing: dict[tuple[int | str, Trouble | None], int] = {}
 
     def note(self, news: _News, time_s: float, cycle_began_s: float) -> None:
         time_s = round(time_s, 3)
-        if news.kind and news.item not in self._standing:
-            self._standing[news.item] = len(self.raised)
+        subject = news.item, news.trouble
+        if news.kind and subject not in self._standing:
+            self._standing[subject] = len(self.raised)
             alarm = Alarm(news.item, news.kind, news.message, time_s)
             self.raised.append(Raised(alarm, cycle_began_s))
-        elif not news.kind and news.item in self._standing:
-            place = self._standing.pop(news.item)
+        elif not news.kind and subject in self._standing:
+            place = self._standing.pop(subject)
             alarm, since_s = self.raised[place]
             self.raised[place] = Raised(replace(alarm, cleared_s=time_s), since_s)
 

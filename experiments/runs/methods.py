@@ -38,6 +38,7 @@ _OPTION_KEYS = {
     "resolution_ms": "measurement.resolution",
     "min_loss": "measurement.min_loss",
     "min_duty": "measurement.min_duty",
+    "min_outage": "measurement.min_outage",
     "passes": "measurement.passes",
     "budget": "measurement.budget",
     "directions": "measurement.directions",
@@ -91,7 +92,9 @@ def examination_for(
 def examination_by(scenario: Scenario, plan: Plan) -> Examination:
     """One round of this plan, and narrowing after it if the scenario allows that."""
     method = paper_method(scenario, plan)
-    cap = narrowing_hops(plan.topology, plan.monitors, scenario.plan.max_hops)
+    cap = narrowing_hops(
+        plan.topology, plan.monitors, scenario.plan.max_hops, scenario.ethernet_hops
+    )
     options = _testbed_options(scenario, plan.monitors, cap)
     remarks = () if scenario.rival else tuple(departures(plan))
     longest_walk = max(int(plan.hops.max()), cap)

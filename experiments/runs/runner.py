@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -11,6 +12,7 @@ from frantic.controller.diagnosis import Diagnosis
 from frantic.controller.network.network import Method
 from frantic.controller.network.prober import Stages, silent
 from frantic.controller.network.record import Record
+from frantic.controller.network.setbacks import Setback, answering
 from frantic.controller.text.files import PathLike, hand_over
 from frantic.controller.topology.builder import as_topology
 from frantic.controller.topology.coverage import left_out
@@ -21,7 +23,7 @@ from frantic.experiments.report.findings import Findings
 from frantic.experiments.runs.accounting import applied_in
 from frantic.experiments.runs.contents import Contents
 from frantic.experiments.runs.fidelity import carried_examination
-from frantic.experiments.runs.folder import claim
+from frantic.experiments.runs.folder import RunFolder, claim
 from frantic.experiments.runs.following import follow
 from frantic.experiments.runs.foreign import name_of
 from frantic.experiments.runs.methods import Examination
@@ -46,11 +48,15 @@ def run(
     pcap: bool = False,
     stages: Stages = silent,
     method: Method | str | None = None,
+    on_result: Callable[[Result], None] = lambda _: None,
 ) -> Result:
     """Run a scenario, and with `out` write its folder. A `topology` replaces the scenario's own.
 
     A `method` takes the place of ours: a function of a `Network` and a `Baseline` that returns a
-    `Diagnosis`, or a name as for ``--method``.
+    `Diagnosis`, or a name as for ``--method``. `on_result` is given the result before it is saved.
+
+    If the run is cut short or cannot be saved, the `RunError` or `KeyboardInterrupt` has the
+    `result` so far.
 
     >>> scenario = Scenario.of({"topology": "grid:6x6", "backend": "sim", "plan": {"k": 2}})
     >>> run(scenario).scores.correct
@@ -71,19 +77,32 @@ def run(
     check_backend(scenario, topology)
 
     record = Record(topology, scenario.sizes)
-    if out is None:
+    setback = Setback()
+    with nullcontext() if out is None else claim(out, overwrite=overwrite) as folder:
         examination = carried_examination(scenario, topology, stages, function)
-        return experiment(scenario, examination, record, stages).result
-    with claim(out, overwrite=overwrite) as folder:
-        with folder.keeping(record, scenario):
-            examination = carried_examination(scenario, topology, stages, function)
-            capture = folder.capture if pcap else None
-            result, queues = experiment(scenario, examination, record, stages, capture)
-        with stages("Saving the results"):
-            folder.save_result(result, queues)
-            findings = Findings(result.diagnosis, result.cost, result, queues, result.provenance)
-            folder.save_report(Contents.of(record, findings, scenario.measurement.resolution))
-    return result
+        capture = folder.capture if folder and pcap else None
+        done = None
+        with setback:
+            done = experiment(scenario, examination, record, setback, stages, capture)
+            on_result(done.result)
+        # A run that failed before its first packet is not worth an earlier run's files.
+        if folder and (record.packets or not setback.failure or (done and done.result.timeline)):
+            with setback:
+                with stages("Saving the results"):
+                    _save(folder, scenario, record, done)
+                setback.remark(f"What there is so far is in {folder.path}")
+    setback.raise_any(done and done.result.diagnosis, done and done.result)
+    assert done
+    return done.result
+
+
+def _save(folder: RunFolder, scenario: Scenario, record: Record, done: Experiment | None) -> None:
+    folder.save_measurements(record, scenario)
+    if done:
+        result, queues = done
+        folder.save_result(result, queues)
+        findings = Findings(result.diagnosis, result.cost, result, queues, result.provenance)
+        folder.save_report(Contents.of(record, findings, scenario.measurement.resolution))
 
 
 class Experiment(NamedTuple):
@@ -95,10 +114,14 @@ def experiment(
     scenario: Scenario,
     examination: Examination,
     record: Record,
+    setback: Setback,
     stages: Stages = silent,
     pcap: Path | None = None,
 ) -> Experiment:
-    """Examine a scenario on the topology of the `record`. The method never sees the truth."""
+    """Examine a scenario on the topology of the `record`. The method never sees the truth.
+
+    What fails once the network is up goes to the `setback`, and the result is what there was.
+    """
     started_s = time.monotonic()
     bed = Testbed(scenario, record.topology, examination.options)
     warnings = [
@@ -106,24 +129,30 @@ def experiment(
         *left_out(bed.topology, bed.monitors),
         *examination.remarks,
     ]
-    with bed.running(examination.longest_walk, stages):
+    queues: dict[int, Trace] = {}
+    with ExitStack() as running:
+        running.enter_context(bed.running(examination.longest_walk, stages))
+        engine = bed.engine
         if pcap:
             bed.emulated.network.capture(bed.monitors, pcap)
             hand_over(pcap)
         timeline = None
         if scenario.duration:
-            diagnosis, timeline, cost = follow(bed, examination, stages)
+            diagnosis, timeline, cost = follow(bed, examination, stages, setback)
             window = bed.stage.played_s, bed.now_s
         else:
-            diagnosis = _diagnose_once(bed, examination, record, stages)
+            diagnosis = _diagnose_once(bed, examination, record, stages, setback)
             window = bed.probed_by(diagnosis)
             cost = record.cost
-        truth = bed.stage.faults_between(*window)
-        queues = {} if timeline else bed.stage.queues_between(*window)
-        warnings += [*bed.warnings(), *_too_late(bed)]
-        if pcap and (missed := bed.emulated.network.end_capture()):
-            warnings.append(f"probes.pcap lacks {missed} frames that came too fast to save.")
-        engine = bed.engine
+        with answering(lambda _: diagnosis):  # Only a network that lives knows its real queues.
+            truth = bed.stage.faults_between(*window)
+        with setback:
+            queues = {} if timeline else bed.stage.queues_between(*window)
+            warnings += [*bed.warnings(), *_too_late(bed)]
+            if pcap and (missed := bed.emulated.network.end_capture()):
+                warnings.append(f"probes.pcap lacks {missed} frames that came too fast to save.")
+        with setback:
+            running.close()
 
     if not (scenario.plays_queues or timeline):
         idle = _idle_traffic(truth, diagnosis, examination.options.resolution_ms)
@@ -147,15 +176,16 @@ def experiment(
 
 
 def _diagnose_once(
-    bed: Testbed, examination: Examination, record: Record, stages: Stages
+    bed: Testbed, examination: Examination, record: Record, stages: Stages, setback: Setback
 ) -> Diagnosis:
     with bed.connected(record, stages) as network:
         baseline = examination.take_baseline(network)
     bed.play()
     bed.begin_probing()
     record.begin_diagnosis(baseline, examination.options)
-    with bed.connected(record, stages, foreign=examination.foreign) as network:
+    with setback, bed.connected(record, stages, foreign=examination.foreign) as network:
         return examination.method(network, baseline)
+    return setback.diagnosis
 
 
 def _too_late(bed: Testbed) -> Iterator[str]:

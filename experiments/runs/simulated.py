@@ -24,6 +24,8 @@ from frantic.testbed.simulator import HopNoise, PacketNoise, Queueing, Simulated
 
 # What a simulated agent waits for a lost packet of a fixed plan, as a real one does.
 _TIMEOUT_S = 2.0
+# In a baseline, it waits this much longer for each hop.
+_HEALTHY_HOP_S = 0.005
 # The share of a field network's links that are jittery.
 _FIELD_JITTERY = 0.05
 # No packet that is still waited for is under way for longer than this after its batch's last
@@ -45,7 +47,7 @@ class Simulated:
         hop_noise = None
         if noise.model != "packet":
             jittery = _FIELD_JITTERY if noise.model == "field" else 0.0
-            hop_noise = HopNoise(noise.hop_wait, noise.drift, jittery)
+            hop_noise = HopNoise(noise.hop_wait, noise.drift, jittery, rise=noise.rise)
         packet_noise = PacketNoise(noise.mean, noise.spikes, noise.spike_delay, noise.loss)
         arcs = 2 * len(topology.links)
         self._network = SimulatedNetwork(
@@ -121,6 +123,10 @@ class Simulated:
     def drift(self) -> None:
         self._network.drift()
 
+    @property
+    def rises_ms(self) -> Floats:
+        return self._network.rises_ms
+
     def warnings(self) -> list[str]:
         return []
 
@@ -135,6 +141,10 @@ class Simulated:
         patience_s: Floats | float = _TIMEOUT_S
         if batch.timeouts_s is not None:
             patience_s = batch.patience_s(schedule)
+        elif batch.expected_s is not None:
+            due_s = batch.expected_s + _HEALTHY_HOP_S * batch.plan.hops
+            patience_s = _TIMEOUT_S + due_s[schedule.probe]
+        if not np.isscalar(patience_s):
             packets.delay_ms[packets.delay_ms > 1000 * patience_s] = np.nan
         waited_s = np.where(np.isnan(packets.delay_ms), patience_s, packets.delay_ms / 1000)
         self._advance_to(

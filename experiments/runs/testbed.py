@@ -11,6 +11,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from frantic.controller import ceilings
 from frantic.controller.baseline.model import Baseline, bare_ends
 from frantic.controller.diagnosis import Diagnosis
 from frantic.controller.network.agents import check_carriable
@@ -35,6 +36,7 @@ from frantic.experiments.scenarios.scenario import Scenario
 from frantic.experiments.scoring.comparison import Comparison
 from frantic.experiments.scoring.scores import Scores
 from frantic.testbed import addressing
+from frantic.testbed.labels import check_kernel_routes_mpls
 from frantic.testbed.mininet_backend import Keeper, Sandboxed, check_size
 from frantic.testbed.programs import NodeProcess, Programs
 
@@ -46,8 +48,10 @@ def check_backend(scenario: Scenario, topology: Topology) -> None:
     """Refuse a network that its back end cannot run, before any time is spent on it."""
     if scenario.backend == "sim":
         return
-    if scenario.plan.carrier != "srv6":
-        raise InputError("Mininet's probes go by SRv6; try GRE with --backend sim")
+    if scenario.plan.carrier == "gre":
+        raise InputError("Mininet's probes go by SRv6 or SR-MPLS; try GRE with --backend sim")
+    if scenario.plan.carrier == "mpls":
+        check_kernel_routes_mpls()
     check_size(topology)
 
 
@@ -188,6 +192,7 @@ class Testbed:
         amount = span_s(seconds) if number(seconds) is None else number(seconds)
         if amount is None or amount < 0:
             raise InputError(f'sleep takes seconds, or a time such as "5 min", not {seconds!r}')
+        ceilings.SLEEP_S.check(amount)
         self._backend.sleep(amount)
 
     def warnings(self) -> list[str]:

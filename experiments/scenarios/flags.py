@@ -37,6 +37,7 @@ KEYS = {
     "resolution": "measurement.resolution",
     "min_loss": "measurement.min_loss",
     "min_duty": "measurement.min_duty",
+    "min_outage": "measurement.min_outage",
     "max_load": "measurement.max_load",
     "rate": "measurement.rate",
     "budget": "measurement.budget",
@@ -46,7 +47,7 @@ KEYS = {
 }
 _SPELLINGS = {"k": "-k", "topology_format": "--format"}
 # A scenario wants a percent sign on a share. On the command line it may be left out.
-_PERCENTAGES = {"loss", "min_loss", "min_duty", "background"}
+_PERCENTAGES = {"loss", "min_loss", "min_duty", "min_outage", "background"}
 
 
 def scenario_changes(flags: Mapping[str, Any]) -> dict[str, Any]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from frantic.controller.text.files import PathLike, read_text, reading, write_text
 from frantic.controller.text.tables import LOST, csv_lines, find_header, read_numbers
+from frantic.controller.text.units import duration_ms, split_unit
 from frantic.errors import InputError
 from frantic.experiments.scenarios.scenario import Traffic
 from frantic.testbed import queues
@@ -36,20 +37,16 @@ def _read_samples(path: PathLike) -> dict[str, _Samples]:
             )
         cells.append((line, dict(zip(header, row, strict=False))))
     known = [
-        (line, row["delay_ms"].removesuffix("ms").strip())
-        for line, row in cells
-        if row.get("delay_ms", "").casefold() not in LOST
+        (n, row["delay_ms"]) for n, row in cells if row.get("delay_ms", "").casefold() not in LOST
     ]
-    waits = dict(zip((line for line, _ in known), read_numbers(known, delimiter), strict=True))
+    waits = dict(zip(dict(known), _times(known, delimiter, "ms"), strict=True))
     if not waits or min(waits.values()) < 0:
         raise InputError("a recording needs delays, and none may be negative")
     waits_ms = np.array([waits.get(line, np.nan) for line, _ in cells])
     links = np.array([row.get("link", "") for _, row in cells])
     times_s = np.arange(len(cells)) * STEP_S
     if "time_s" in header:
-        times_s = np.array(
-            read_numbers([(n, row.get("time_s", "")) for n, row in cells], delimiter)
-        )
+        times_s = np.array(_times([(n, row.get("time_s", "")) for n, row in cells], delimiter, "s"))
     elif other := next((name for name in header if name.startswith("time")), None):
         raise InputError(f"its column {other} is not read; give times in seconds, as time_s")
 
@@ -59,6 +56,19 @@ def _read_samples(path: PathLike) -> dict[str, _Samples]:
         if np.any(np.diff(samples[link].times_s) <= 0):
             raise InputError("its times must rise from row to row")
     return samples
+
+
+def _times(cells: list[tuple[int, str]], delimiter: str, unit: str) -> list[float]:
+    """A column in this `unit`, though a cell may state another."""
+    split = [(line, *split_unit(text)) for line, text in cells]
+    scales = {"": 1.0}
+    for (line, digits, stated), (_, text) in zip(split, cells, strict=True):
+        if stated not in scales:
+            if not digits or (ms := duration_ms(f"1 {stated}")) is None:
+                raise InputError(f"line {line}: {text[:40]!r} is not a time, such as 4.5 or 4.5 ms")
+            scales[stated] = ms / (duration_ms(f"1 {unit}") or 1)
+    amounts = read_numbers([(line, digits) for line, digits, _ in split], delimiter)
+    return [amount * scales[row[2]] for amount, row in zip(amounts, split, strict=True)]
 
 
 def read_queues(path: PathLike) -> dict[str, Trace]:

@@ -40,13 +40,21 @@ from frantic.experiments.scenarios.quantities import (
     Size,
 )
 from frantic.experiments.scenarios.tables import Table, parsed
-from frantic.probes.carriers.gre import GRE, Gre
+from frantic.probes.carriers.carrier import Carrier
+from frantic.probes.carriers.gre import Gre
+from frantic.probes.carriers.mpls import Mpls
 from frantic.probes.carriers.sizes import Sizes
-from frantic.probes.carriers.srv6 import SRV6
+from frantic.probes.carriers.srv6 import Srv6
 from frantic.testbed.arcs import TrafficKind
 from frantic.testbed.simulator import HopNoise, PacketNoise
 
 SCENARIO_FORMAT = 1
+_ON_ETHERNET: dict[str, Carrier] = {
+    "srv6": Srv6((), mtu=1500),
+    "gre": Gre(()),
+    "mpls": Mpls((), ()),
+}
+
 DEFAULT_TOPOLOGY = "topozoo/TataNld"
 
 
@@ -61,7 +69,7 @@ class Planning(Table):
     max_weight: int = PlanOptions.max_weight
     rho: float = PlanOptions.rho
     decompose: bool = False
-    carrier: Literal["srv6", "gre"] = "srv6"
+    carrier: Literal["srv6", "gre", "mpls"] = "srv6"
 
 
 class Conditions(Table):
@@ -122,9 +130,10 @@ class Measurement(Table):
     follow_up: bool = True
     resolution: Duration = RESOLUTION_MS
     timeout: Duration | None = None
-    passes: int = Field(default=NarrowingOptions.passes, ge=1, le=100_000)
+    passes: int = Field(default=NarrowingOptions.passes, ge=1)
     min_loss: Share | None = None
     min_duty: Share | None = None
+    min_outage: Share | None = None
     rate: float | None = Field(default=None, ge=1)
     max_load: Rate | None = None
     budget: int | None = Field(default=None, ge=1)
@@ -136,12 +145,14 @@ class Measurement(Table):
 class Noise(Table):
     """The simulator's noise. The `model` "hop" adds a wait at each hop, whose load drifts.
 
-    "field" adds links of unequal rates and jitter, and loses packets only at crossings.
+    "field" adds links of unequal rates and jitter, and loses packets only at crossings. After the
+    baseline, every hop's wait is multiplied by `rise`.
     """
 
     model: Literal["packet", "hop", "field"] = "packet"
     hop_wait: Duration = HopNoise.mean_ms
     drift: float = Field(default=HopNoise.drift, ge=0, le=5)
+    rise: float = Field(default=HopNoise.rise, gt=0, le=1000)
     mean: Duration = PacketNoise.mean_ms
     spikes: Share = PacketNoise.spike_rate
     spike_delay: Duration = PacketNoise.spike_ms
@@ -240,8 +251,8 @@ class Scenario(Table):
         plan = plan._defaulting(
             max_hops=ETHERNET_HOPS if plan.design == "adaptive" else PlanOptions.max_hops
         )
-        if plan.carrier == "gre":
-            plan = plan._defaulting(max_hops=Gre(()).max_hops)
+        if plan.carrier != "srv6":  # Only SRv6 has always been allowed frames that no link carries.
+            plan = plan._defaulting(max_hops=_ON_ETHERNET[plan.carrier].max_hops)
         noise = self.noise._defaulting(model="hop" if lifelike else "packet")
         if noise.model != "packet":
             loss = 0.005 if noise.model == "hop" else 0.0
@@ -302,12 +313,19 @@ class Scenario(Table):
 
     @property
     def sizes(self) -> Sizes:
-        return GRE if self.plan.carrier == "gre" else SRV6
+        return _ON_ETHERNET[self.plan.carrier].sizes
+
+    @property
+    def ethernet_hops(self) -> int:
+        """The longest walk whose packet fits an MTU of 1,500."""
+        return _ON_ETHERNET[self.plan.carrier].max_hops
 
     @property
     def max_load_mbit(self) -> float | None:
         """As asked; or else, for probes that fit an Ethernet, the bound that real networks get."""
-        small = self.plan.design == "adaptive" and self.plan.max_hops <= ETHERNET_HOPS
+        small = self.plan.design == "adaptive" and self.plan.max_hops <= max(
+            ETHERNET_HOPS, self.ethernet_hops
+        )
         return self.measurement.max_load or (MAX_LOAD_MBIT if small else None)
 
     @property

@@ -30,6 +30,11 @@ class _Use:
         return self.scenario.rival.method if self.scenario.rival else None
 
     @property
+    def by_a_user(self) -> bool:
+        """Is the method a user's own, which may call for narrowing?"""
+        return bool(self.scenario.rival and self.scenario.rival.is_users)
+
+    @property
     def our_one_round(self) -> bool:
         return self.one_round and not self.rival
 
@@ -119,15 +124,26 @@ _RULES = (
         "the method takes its place, and keeps only its default hop cap",
     ),
     _Rule(
-        "measurement.min_loss measurement.min_duty measurement.passes measurement.budget",
+        "measurement.min_loss measurement.min_duty measurement.min_outage measurement.passes "
+        "measurement.budget",
         lambda use: not use.may_narrow,
         "that is for narrowing, and no narrowing follows this one round",
     ),
     _Rule(
-        "measurement.min_loss measurement.min_duty measurement.passes",
+        "measurement.min_loss measurement.min_duty measurement.min_outage measurement.passes",
         lambda use: use.one_round,
         "that is for narrowing, which follows one round only if that is in doubt. To be sure of "
         "it, use --design adaptive",
+    ),
+    _Rule(
+        "measurement.min_outage",
+        lambda use: bool(use.scenario.duration) and use.scenario.method == "adaptive",
+        "that is for a single diagnosis, and a watch earns its limits over many cycles",
+    ),
+    _Rule(
+        "measurement.min_outage",
+        lambda use: use.scenario.method != "adaptive" and not use.one_round and not use.by_a_user,
+        "only narrowing has a limit on outages",
     ),
     _Rule(
         "rival.probes rival.steps",
@@ -157,7 +173,7 @@ _RULES = (
         "only Mininet has that setting",
     ),
     _Rule(
-        "noise.hop_wait noise.drift",
+        "noise.hop_wait noise.drift noise.rise",
         lambda use: use.scenario.noise.model == "packet" and use.command != "testbed",
         'the noise model "packet" has no wait at each hop',
     ),

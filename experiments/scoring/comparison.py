@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from frantic.controller.diagnosis import Diagnosis, Down, Estimate, Lossy
+from frantic.controller.diagnosis import Diagnosis, Down, Estimate, Lossy, MonitorTrouble, Policed
 from frantic.controller.faults import Kind, Way
 from frantic.experiments.scoring.limits import promised
-from frantic.experiments.scoring.scores import Failure, Outcome, Scores
-from frantic.testbed.conditions import Congestion
+from frantic.experiments.scoring.scores import Failure, Mishap, Outcome, Scores
+from frantic.testbed.conditions import Congestion, Trouble
 
 # An estimate is close enough within this share of the true delay, plus this much.
 TOLERANCE_SHARE = 0.05
@@ -53,6 +53,18 @@ class _Combined:
         return ways.pop() if len(ways) == 1 else "both"
 
 
+def trouble_of(finding: Policed | MonitorTrouble) -> Trouble:
+    return "policed" if isinstance(finding, Policed) else "monitor"
+
+
+def _is_about(finding: Policed | MonitorTrouble, fault: Congestion) -> bool:
+    if isinstance(finding, Policed):
+        return fault.kind == "policed" and fault.item in (finding.item, finding.or_link)
+    if fault.kind == "monitor":
+        return fault.item == finding.node
+    return fault.kind != "policed" and fault.item == finding.or_link
+
+
 @dataclass(frozen=True)
 class Comparison:
     diagnosis: Diagnosis
@@ -61,13 +73,36 @@ class Comparison:
 
     @cached_property
     def troubles(self) -> list[Congestion]:
-        """Policers, and trouble on monitors. No diagnosis names these, so each counts as missed."""
+        """Policers, and trouble on monitors."""
         return [fault for fault in self.truth if fault.kind in ("policed", "monitor")]
+
+    @cached_property
+    def mishaps(self) -> list[Mishap]:
+        """For each of those that is there, or is said to be.
+
+        A finding that gives two causes is right if either is there.
+        """
+        said: list[Policed | MonitorTrouble] = [*self.diagnosis.policed]
+        said += self.diagnosis.monitor_trouble
+        mishaps = []
+        for fault in self.troubles:
+            kind: Trouble = "policed" if fault.kind == "policed" else "monitor"
+            finding = next((one for one in said if _is_about(one, fault)), None)
+            mishaps.append(Mishap(fault.item, kind, fault, finding))
+        for one in said:
+            if not any(mishap.said is one for mishap in mishaps):
+                true = next((fault for fault in self.truth if _is_about(one, fault)), None)
+                mishaps.append(Mishap(one.item, trouble_of(one), true, one))
+        return mishaps
 
     @cached_property
     def _seen(self) -> dict[int | str, _Combined]:
         """The truth, but for what an ``ok`` diagnosis says is cut off by a link that is down."""
-        hidden = set(self.diagnosis.unobserved if self.diagnosis.status == "ok" else ())
+        said_ok = self.diagnosis.status == "ok"
+        hidden: set[int | str | None] = set(self.diagnosis.unobserved if said_ok else ())
+        # A fault that was given as "the monitor or its link" is among the mishaps.
+        named = self.diagnosis.named
+        hidden |= {monitor.or_link for monitor in self.diagnosis.monitor_trouble} - named
         by_item = defaultdict(list)
         for fault in self.truth:
             if fault.item not in hidden and fault not in self.troubles:
@@ -115,7 +150,7 @@ class Comparison:
     def scores(self) -> Scores:
         verdicts = [outcome.verdict for outcome in self.outcomes]
         verdicts += [failure.verdict for failure in self.failures]
-        verdicts += ["missed"] * len(self.troubles)
+        verdicts += [mishap.verdict for mishap in self.mishaps]
         exact = all(verdict == "found" for verdict in verdicts)
         said_ok = self.diagnosis.status == "ok"
 

@@ -24,7 +24,7 @@ from frantic.experiments.scenarios.scenario import Scenario
 from frantic.experiments.scoring.applied import Applied
 from frantic.experiments.scoring.comparison import Comparison
 from frantic.experiments.scoring.provenance import Provenance, with_home, without_home
-from frantic.experiments.scoring.scores import Failure, Outcome, Scores
+from frantic.experiments.scoring.scores import Failure, Mishap, Outcome, Scores
 from frantic.experiments.scoring.timeline import Detection, Timeline
 from frantic.testbed.arcs import TrafficKind
 from frantic.testbed.conditions import Congestion, Impairment, Staging
@@ -74,6 +74,10 @@ class Result:
         return self._comparison.troubles
 
     @property
+    def mishaps(self) -> list[Mishap]:
+        return self._comparison.mishaps
+
+    @property
     def detections(self) -> tuple[Detection, ...]:
         """For each fault of a timeline, when it was raised and cleared."""
         return self.timeline.detections if self.timeline else ()
@@ -88,6 +92,8 @@ class Result:
     def verdict(self) -> str:
         """The result in a sentence."""
         scores = self.scores
+        if self.diagnosis.incomplete:
+            return "The run was cut short, and its answer is incomplete."
         if self.diagnosis.status != "ok" and not self.timeline:
             return f"The diagnosis is {self.diagnosis.status}."
         if not scores.exact:
@@ -99,7 +105,11 @@ class Result:
             faults = _all_of(scores.found, "fault")
             return f"Raised {faults} within {slowest_s:.1f} s, with no false alarm."
         kinds = {item_kind(outcome.item) for outcome in self.outcomes}
-        noun = "fault" if self.failures or len(kinds) > 1 else f"congested {kinds.pop()}"
+        noun = (
+            "fault"
+            if self.failures or self.mishaps or len(kinds) > 1
+            else f"congested {kinds.pop()}"
+        )
         if scores.max_error_ms is None or any(fault.varies for fault in self.truth):
             return f"Found {_all_of(scores.found, noun)}."
         return f"Found {_all_of(scores.found, noun)}, within {scores.max_error_ms:.3f} ms."

@@ -5,8 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypeAlias
 
-from frantic.controller.diagnosis import Down, Estimate, Lossy
+from frantic.controller.diagnosis import Down, Estimate, Lossy, MonitorTrouble, Policed
 from frantic.controller.faults import Kind
+from frantic.testbed.conditions import Congestion, Trouble
 
 Verdict: TypeAlias = Literal["found", "missed", "false"]
 
@@ -40,6 +41,19 @@ class Failure(NamedTuple):
     @property
     def verdict(self) -> Verdict:
         return _verdict(self.true_loss, self.said)
+
+
+class Mishap(NamedTuple):
+    """One policer or bad monitor that is truly there, or is said to be, or both."""
+
+    item: int | str
+    kind: Trouble
+    true: Congestion | None
+    said: Policed | MonitorTrouble | None
+
+    @property
+    def verdict(self) -> Verdict:
+        return _verdict(self.true, self.said)
 
 
 def _verdict(true: object, said: object) -> Verdict:

@@ -158,10 +158,19 @@ def judged(
 def _is_about(raised: Raised, held: Held, topology: Topology) -> bool:
     alarm = raised.alarm
     fault = held.fault
-    if fault.kind in ("policed", "monitor"):
-        return False  # A link that is named for these is named wrongly.
-    # A watch names links, and a slow router shows on all of its own.
-    is_its_link = isinstance(alarm.item, int) and fault.item in topology.links[alarm.item]
     began_in_time = held.end_s is None or raised.since_s <= held.end_s
     lasted = alarm.cleared_s is None or alarm.cleared_s > held.start_s
-    return (alarm.item == fault.item or is_its_link) and began_in_time and lasted
+    return _names(alarm, fault, topology) and began_in_time and lasted
+
+
+def _names(alarm: Alarm, fault: Congestion, topology: Topology) -> bool:
+    # A node that has a single link cannot be told from that link, and its alarm gives both.
+    links = [link for link, ends in enumerate(topology.links) if alarm.item in ends]
+    is_its_only_link = links == [fault.item]
+    if alarm.kind == "policed" or fault.kind == "policed":
+        return alarm.kind == fault.kind and (alarm.item == fault.item or is_its_only_link)
+    if alarm.kind == "monitor" or fault.kind == "monitor":
+        return (alarm.kind == fault.kind and alarm.item == fault.item) or is_its_only_link
+    # A watch names links, and a slow router shows on all of its own.
+    is_its_link = isinstance(alarm.item, int) and fault.item in topology.links[alarm.item]
+    return alarm.item == fault.item or is_its_link

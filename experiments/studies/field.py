@@ -96,10 +96,12 @@ def main() -> None:
     parser.add_argument("--first", type=int, default=FRESH_SEEDS_FROM, metavar="SEED")
     parser.add_argument("--only", nargs="+", choices=CASES, default=CASES, metavar="CASE")
     parser.add_argument("--noise", choices=["field", "hop"], default="field")
+    parser.add_argument("--carrier", choices=["srv6", "gre", "mpls"])
     parser.add_argument("--queues", nargs="+", default=[], metavar="FILE", help="more recordings")
     parser.add_argument("--jobs", type=int)
     given = parser.parse_args()
     more: dict[str, Any] = {"noise.model": given.noise}
+    more |= {"carrier": given.carrier} if given.carrier else {}
     with tempfile.TemporaryDirectory() as scratch:
         study = Study(Path(scratch), jobs=given.jobs, recordings=tuple(given.queues))
         table = field_cases(study, given.topology, given.seeds, given.first, given.only, **more)

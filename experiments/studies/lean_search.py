@@ -9,6 +9,7 @@ import pandas as pd
 
 from frantic.controller import load_topology
 from frantic.controller.network.record import Record
+from frantic.controller.network.setbacks import Setback
 from frantic.controller.one_round.planning.designs import Lean
 from frantic.controller.one_round.planning.planner import plan_by
 from frantic.controller.plans.options import PlanOptions
@@ -39,7 +40,10 @@ def _try(seeds: list[int], shape: tuple[int, int, int]) -> list[dict[str, Any]]:
     for seed in seeds:
         scenario = Scenario.of({**settings, "seed": seed})
         plan = plan_by(shaped, topology, PlanOptions(**scenario.plan_options()))
-        result = experiment(scenario, examination_by(scenario, plan), Record(topology)).result
+        setback = Setback()
+        done = experiment(scenario, examination_by(scenario, plan), Record(topology), setback)
+        setback.raise_any()
+        result = done.result
         rows_made.append(outcome_of(result, topology))
     named = {"method": "lean", "groups": groups, "degree": degree, "rows": rows}
     return [named | row for row in rows_made]

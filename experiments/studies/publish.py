@@ -15,15 +15,18 @@ from nbclient import NotebookClient
 
 from frantic.controller.text.files import write_text
 from frantic.experiments.studies import (
+    carriers,
     claims,
     comparison,
     field,
     lean_search,
     moving_queues,
+    operating,
     robustness,
     same_promise,
     soak,
     timelines,
+    troubles,
     watching,
 )
 from frantic.experiments.studies.study import Study
@@ -34,9 +37,13 @@ STUDIES: dict[str, Callable[[Study], pd.DataFrame]] = {
     for table in (
         field.field_cases,
         field.emulated_faults,
+        troubles.trouble_cases,
+        troubles.emulated_troubles,
+        operating.operating,
         same_promise.rival_tuning,
         same_promise.same_promise,
         same_promise.packets_buy,
+        carriers.carriers,
         moving_queues.swing,
         moving_queues.hop_caps,
         moving_queues.hop_noise,

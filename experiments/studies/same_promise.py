@@ -21,20 +21,20 @@ from frantic.experiments.studies.field import CASES, DIAGNOSE, FIELD_NETWORK
 from frantic.experiments.studies.study import TUNING_SEEDS_FROM, Study, fault_rates
 
 # The least duty of each promise. Both clear links of 1% loss.
-_DUTIES = {"default": 0.05, "loss alone": 0.4}
+DUTIES = {"default": 0.05, "loss alone": 0.4}
 _TUNING_NETWORKS = ["sndlib/germany50", "topozoo/Uninett2010"]
 # NetBouncer has no test that stops, so its false names grow with the links.
 _LARGE_TUNING_NETWORKS = {"netbouncer": ["random:500,800,1", "random:200,800,1"]}
 # The rivals give no direction, so nobody pays for one.
-_COMPARED = {**DIAGNOSE, **CASES["1% loss"], "measurement.directions": False}
+COMPARED = {**DIAGNOSE, **CASES["1% loss"], "measurement.directions": False}
 # A setting serves if it is right about as often as the rival's best one.
 _SLACK = 0.1
 # As large a share of healthy packets have spikes, so narrowing mostly gives up from here on.
 _LEAST_DUTY = 0.01
 
 
-def _promise(name: str) -> Promise:
-    return promise_of(NarrowingOptions(monitors=("any",), min_loss=0.01, min_duty=_DUTIES[name]))
+def promise_named(name: str) -> Promise:
+    return promise_of(NarrowingOptions(monitors=("any",), min_loss=0.01, min_duty=DUTIES[name]))
 
 
 def _settings(promise: Promise) -> Iterator[tuple[str, partial[Diagnosis]]]:
@@ -54,10 +54,10 @@ def _described(method: partial[Diagnosis]) -> str:
 def rival_tuning(study: Study) -> pd.DataFrame:
     """On networks and seeds that the comparison does not use."""
     tables = []
-    for promise in study.few(list(_DUTIES)):
-        for name, method in study.few(list(_settings(_promise(promise)))):
+    for promise in study.few(list(DUTIES)):
+        for name, method in study.few(list(_settings(promise_named(promise)))):
             networks = study.few(_TUNING_NETWORKS + _LARGE_TUNING_NETWORKS.get(name, []))
-            grid = {**_COMPARED, "topology": networks, "seeds": study.seeds(5, TUNING_SEEDS_FROM)}
+            grid = {**COMPARED, "topology": networks, "seeds": study.seeds(5, TUNING_SEEDS_FROM)}
             trials = study.trials("rival-tuning", [{**grid, "method": method}])
             tables.append(trials.assign(promise=promise, method=name, setting=_described(method)))
     return fault_rates(pd.concat(tables), ["promise", "method", "setting"])
@@ -72,11 +72,11 @@ def same_promise(study: Study) -> pd.DataFrame:
     chosen = good.groupby(["promise", "method"])["setting"].first()
     networks = [name for name, _ in NETWORKS] + ["fat-tree:8"]
     tables = []
-    for promise in study.few(list(_DUTIES)):
-        grid = {**_COMPARED, "topology": study.few(networks), "min_duty": f"{_DUTIES[promise]:.0%}"}
+    for promise in study.few(list(DUTIES)):
+        grid = {**COMPARED, "topology": study.few(networks), "min_duty": f"{DUTIES[promise]:.0%}"}
         grid["seeds"] = study.seeds(10)
         tables.append(study.trials("promise", [grid]).assign(promise=promise, setting=""))
-        for name, method in _settings(_promise(promise)):
+        for name, method in _settings(promise_named(promise)):
             if chosen.get((promise, name)) == (setting := _described(method)):
                 trials = study.trials("promise", [{**grid, "method": method}])
                 tables.append(trials.assign(promise=promise, method=name, setting=setting))

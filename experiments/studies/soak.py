@@ -66,6 +66,9 @@ _FAULTS = (
     "detour",
 )
 _HOP_WAITS_MS = (0.005, *[0.02] * 7, 0.05, 0.1)
+_QUIET_WAIT_MS = 0.02
+# Of narrowing's trials, this share has trouble besides any faults, and as many a load that rises.
+_TROUBLED_SHARE = 0.25
 _load = lru_cache(maxsize=64)(load_topology)
 
 
@@ -82,6 +85,19 @@ def _subtle(kind: str, rng: random.Random) -> dict[str, Any] | None:
         "detour": {"down": True, "rerouted": True},
     }
     return {"link": "any", **faults[kind]} if kind in faults else None
+
+
+def _troubles(rng: random.Random, topology: Topology) -> list[dict[str, Any]]:
+    """One or more conditions that are no link's steady fault, and may frame a healthy link."""
+    policer = {"police": rng.choice([10, 30, 100, 300]), "bucket": rng.choice([None, None, 1, 30])}
+    conditions: list[dict[str, Any]] = [
+        {"monitor": True, "loss": f"{rng.choice([1, 3, 10, 30])}%"},
+        {"monitor": True, "stall": rng.choice([30, 300]), "period": rng.choice(["1 s", "5 s"])},
+        {"node": rng.choice(topology.nodes), **policer},
+        {"link": "any", **policer},
+        {"link": "any", "loss": f"{rng.choice([2, 5, 20])}%", "burst": rng.choice([10, 150, 1000])},
+    ]
+    return rng.sample(conditions, rng.choice([1, 1, 2]))
 
 
 def soak_scenario(seed: int, queues: Sequence[str] = ()) -> tuple[str, Scenario]:
@@ -126,6 +142,13 @@ def soak_scenario(seed: int, queues: Sequence[str] = ()) -> tuple[str, Scenario]
     elif design == "adaptive":
         changes["plan.max_hops"] = rng.choice([40, 89, 89, 254])
     changes["noise.hop_wait"] = rng.choice(_HOP_WAITS_MS)
+    if design == "adaptive" and rng.random() < _TROUBLED_SHARE:
+        changes["congest"] = [*changes.get("congest", []), *_troubles(rng, topology)]
+        kind = f"{kind} and trouble"
+    # On a quiet network, no link rises by enough to be named rightly.
+    is_quiet = changes["noise.model"] == "hop" and changes["noise.hop_wait"] <= _QUIET_WAIT_MS
+    if design == "adaptive" and is_quiet and rng.random() < _TROUBLED_SHARE:
+        changes["noise.rise"] = rng.choice([2, 3, 4])
     return kind, Scenario(backend="sim", topology=name, seed=seed).changed(changes)
 
 
@@ -137,13 +160,18 @@ def _is_within_limits(kind: str, result: Result, topology: Topology) -> bool:
     """Narrowing is for a few faults, and sees nothing from a monitor whose links are all down."""
     down = {fault.item for fault in result.truth if fault.kind == "down"}
     monitors = choose_monitors(topology, result.scenario.plan.monitors)
-    return kind != "overload" and not any(_links_at(topology, node) <= down for node in monitors)
+    return not kind.startswith("overload") and not any(
+        _links_at(topology, node) <= down for node in monitors
+    )
 
 
 def _counts(kind: str, result: Result, topology: Topology) -> dict[str, float]:
     said, scores = result.diagnosis, result.scores
     within = _is_within_limits(kind, result, topology)
-    named = {e.item for e in said.estimates} | {fault.link for fault in said.down + said.lossy}
+    named = said.named | {monitor.or_link for monitor in said.monitor_trouble}
+    faulty = {fault.item for fault in result.truth if fault not in result.troubles}
+    if said.status != "ok":  # A slow router is then given as its links.
+        faulty |= {link for item in faulty for link in _links_at(topology, item)}
     seen = (fault for fault in result.truth if fault.item not in said.unobserved)
     covered = [fault for fault in seen if promised(fault, said, _links_at(topology, fault.item))]
     if_ok = {
@@ -151,7 +179,6 @@ def _counts(kind: str, result: Result, topology: Topology) -> dict[str, float]:
         "missed": scores.missed > 0,
         "broken": any(fault.item not in named for fault in covered),
         "allowed": len(covered) * (said.miss_chance or 0),
-        "healthy_named": len(named - {fault.item for fault in result.truth}),
     }
     return {
         "trials": 1,
@@ -160,6 +187,7 @@ def _counts(kind: str, result: Result, topology: Topology) -> dict[str, float]:
         "within_limits": within,
         "gave_up_within_limits": within and said.status == "unexplained",
         **{name: value * (said.status == "ok") for name, value in if_ok.items()},
+        "healthy_named": len(said.named - faulty),
         "wrong_ok": scores.wrong_ok,
     }
 
@@ -187,6 +215,7 @@ def soak(study: Study, trials: int = TRIALS, first: int = FRESH_SEEDS_FROM) -> p
 
     The promise is `broken` if a fault at or above the printed limits was not named; it is
     `allowed` so often. `wrong_ok` also counts a faulty link whose fault was called another kind.
+    `healthy_named` is counted whatever the status.
     """
     end = first + (20 if study.quick else trials)
     batches = [range(start, min(start + 50, end)) for start in range(first, end, 50)]
@@ -195,7 +224,7 @@ def soak(study: Study, trials: int = TRIALS, first: int = FRESH_SEEDS_FROM) -> p
         for batch in executor.map(partial(_trials, study.recordings), batches):
             rows += batch
             for row in batch:
-                if row["wrong_ok"] or (row["gave_up"] and row["design"] == "adaptive"):
+                if row["wrong_ok"] or row["healthy_named"]:
                     print(*(f"{k}={v}" for k, v in row.items() if v), file=sys.stderr, flush=True)
     table = pd.DataFrame(rows).drop(columns="seed")
     return table.groupby(["design", "carrier", "faults"], as_index=False).sum()

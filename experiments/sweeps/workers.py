@@ -18,6 +18,7 @@ from typing import NamedTuple
 import cloudpickle
 from threadpoolctl import threadpool_limits
 
+from frantic.controller import ceilings
 from frantic.controller.network.network import Method
 from frantic.controller.topology.model import Topology
 from frantic.errors import InputError, RunError
@@ -100,7 +101,7 @@ def workers(scheduler: str | None, jobs: int | None) -> Iterator[Pool]:
             if hasattr(os, "sched_getaffinity")
             else range(os.cpu_count() or 1)
         )
-        count = jobs or len(usable)
+        count = ceilings.LOCAL_JOBS.whole(jobs) if jobs else len(usable)
         pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _follow_parent)
         try:
             yield Pool(pool, count)

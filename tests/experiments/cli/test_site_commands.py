@@ -102,3 +102,21 @@ def test_an_agent_that_dies_or_cannot_start_gets_one_message(site):
     assert frantic(*DIAGNOSE, status=1).stderr.splitlines()[-1].endswith("'a' died: exit status 9")
     Path("inventory.toml").write_text(inventory_text({"a": ["no-such-program"]}))
     assert "cannot start the agent on monitor 'a'" in frantic(*DIAGNOSE, status=1).stderr
+
+
+def test_long_links_get_a_baseline_and_a_loss_beyond_them_is_found():
+    long = {6: {"ms": 600}, 1: {"ms": 280}, 5: {"ms": 280}, 2: {"ms": 280}}
+    site = VirtualSite(faults=long)
+    done = frantic("baseline", "inventory.toml", "--out", "baseline.json", "--json")
+    assert (json.loads(done.stdout)["measured"], json.loads(done.stdout)["problems"]) == (8, [])
+    site.set({**long, 7: {"loss": 0.1}})
+    said = json.loads(frantic(*DIAGNOSE, "--json").stdout)
+    assert (said["status"], [lossy["link"] for lossy in said["lossy"]]) == ("ok", [7])
+
+
+def test_what_an_agents_own_socket_drops_is_charged_to_no_link(site):
+    site.set(overflows=[1, 3, 4])
+    done = frantic(*DIAGNOSE, "--json", "--check")
+    assert (json.loads(done.stdout)["lost_probes"], "sent again" in done.stderr) == (0, True)
+    site.set(overflows=[2, 3, 4])
+    assert "raise net.core.rmem_max" in frantic(*DIAGNOSE, status=1).stderr

@@ -106,11 +106,29 @@ def test_a_named_timeline_stages_its_fault_which_is_raised(name, kinds):
     ("name", "symptom"),
     [("policer", "policed"), ("bad-monitor", "monitor"), ("loss-in-bursts", "lossy")],
 )
-def test_named_trouble_is_in_the_truth_and_a_link_that_is_blamed_for_it_is_false(name, symptom):
-    result = run(simulated(SCENARIOS / f"trouble/{name}.toml"))
+def test_named_trouble_is_in_the_truth_and_is_found(name, symptom):
+    result = run(simulated(SCENARIOS / f"trouble/{name}.toml", **{"noise.model": "field"}))
     (fault,) = result.truth
-    said = result.diagnosis
-    named = {one.link for one in (*said.lossy, *said.down)} | {one.item for one in said.estimates}
-    assert fault.symptom == symptom
-    assert result.scores.false == len(named - {fault.item})
-    assert result.scores.found + result.scores.missed == 1
+    assert (fault.symptom, result.scores.right) == (symptom, True)
+
+
+@pytest.mark.parametrize(
+    ("entry", "kind"),
+    [
+        ({"monitor": True, "loss": "5%"}, "monitor"),
+        ({"monitor": True, "stall": "200 ms", "period": "2 s"}, "monitor"),
+        ({"node": "Denver", "police": "100 pps"}, "policed"),
+    ],
+)
+def test_a_watch_raises_and_clears_trouble_and_names_no_link_for_it(entry, kind):
+    settings = {
+        "topology": "topozoo/Abilene",
+        "backend": "sim",
+        "noise": {"model": "field"},
+        "duration": "500 s",
+        "measurement": {"interval": "20 s"},
+        "congest": [{**entry, "start": "40 s", "end": "260 s"}],
+    }
+    result = run(Scenario.of(settings))
+    assert [alarm.kind for alarm in result.timeline.alarms] == [kind]
+    assert result.scores.correct

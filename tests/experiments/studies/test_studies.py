@@ -30,6 +30,9 @@ def ours(table):
 # What each table must show, even from the few easy trials of its quick form.
 FINDINGS = {
     "field_cases": all_right,
+    "trouble_cases": lambda t: t["holds"].equals(t["trials"]) and not t["healthy_named"].any(),
+    "operating": lambda t: t["holds"].equals(t["trials"]) and not t["healthy_named"].any(),
+    "carriers": lambda t: all_right(t) and t["method"][t["packets"].idxmin()] == "adaptive",
     "rival_tuning": all_right,
     "same_promise": lambda t: (
         all_right(ours(t)) and t["method"][t["packets"].idxmin()] == "adaptive"
@@ -63,6 +66,7 @@ FINDINGS = {
 }
 EMULATED_FINDINGS = {
     "emulated_faults": lambda t: (t["found"] == 3).all() and not t["wrong_ok"].any(),
+    "emulated_troubles": lambda t: t["right"].equals(t["trials"]),
     "emulated_timelines": lambda t: t["down_raised_after_s"].notna().all(),
     "emulation": lambda t: t["exact"].all() and set(t["backend"]) == {"sim", "mininet"},
 }
