@@ -16,11 +16,11 @@ need tshark tshark
 need ssh openssh-client
 dpkg -s libwrap0 &>/dev/null || command -v sshd >/dev/null || missing+=(libwrap0)
 command -v chromium-browser >/dev/null || command -v google-chrome >/dev/null || need chromium chromium
-# A kernel without netem, compressed SIDs or GRE is replaced by the distribution's, in QEMU.
+# A kernel without netem, compressed SIDs, GRE or MPLS is replaced by the distribution's, in QEMU.
 # So is any kernel without root, which FRR needs.
 if [ ${#chosen[@]} = 0 ] && ! unshare --net sh -c 'ip link set lo up && tc qdisc add dev lo root netem &&
     ip route add fc00::/48 encap seg6local action End.X nh6 fd00::1 flavors next-csid dev lo &&
-    ip link add probe type gre remote 192.0.2.1' 2>/dev/null; then
+    ip link add probe type gre remote 192.0.2.1 && test -d /proc/sys/net/mpls' 2>/dev/null; then
     need qemu-system-x86_64 qemu-system-x86
     need cpio cpio
     need depmod kmod

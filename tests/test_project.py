@@ -3,11 +3,15 @@
 import doctest
 import importlib
 import json
+import os
 import shutil
+import tomllib
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from packaging.version import Version
 
 from frantic.controller import decode, load_topology, read_measurements, read_plan
 from frantic.controller.baseline.file import read_baseline
@@ -65,7 +69,7 @@ def test_a_sites_stored_files_still_open_whole():
     assert read_baseline("stored/baseline.json").round_trip_ms == pytest.approx(
         [3, 5, 7, 3], abs=0.1
     )
-    faults = read_state(Path("stored"), site.ends).faults
+    faults = read_state(Path("stored"), site.blank).faults
     assert {link: fault.kind for link, fault in faults.items()} == {1: "slow", 3: "down"}
     diagnosis = decode(read_plan("stored/plan.json"), read_measurements("stored/busy.csv"))
     assert (diagnosis.status, diagnosis.estimates[0].item, diagnosis.down[0].link) == ("ok", 1, 3)
@@ -91,7 +95,7 @@ def test_the_second_releases_baseline_and_watch_state_still_serve():
     VirtualSite().set({2: {"ms": 24}})
     found = frantic_json("diagnose", "inventory.toml", "--baseline", "state/baseline.json")
     assert [estimate["link"] for estimate in found["estimates"]] == [2]
-    state = read_state(Path("state"), read_inventory("inventory.toml").ends)
+    state = read_state(Path("state"), read_inventory("inventory.toml").blank)
     kinds = {link: fault.kind for link, fault in state.faults.items()}
     assert (kinds, state.cycles) == ({1: "slow", 3: "lossy", 6: "down"}, 3)
 
@@ -107,6 +111,15 @@ def test_a_plan_may_have_keys_under_narrowing_that_this_release_does_not_know():
 RELEASE_3 = ROOT / "tests/stored/release-3"
 
 
+def holds(now, then):
+    """Is all that was stored still there, and the same? A later release may add fields."""
+    if isinstance(then, dict):
+        return all(key in now and holds(now[key], value) for key, value in then.items())
+    if isinstance(then, list):
+        return len(now) == len(then) and all(map(holds, now, then))
+    return now == then
+
+
 @pytest.mark.parametrize(
     ("folder", "answer"), [("found", "diagnosis"), ("narrowed", "result"), ("one-round", "result")]
 )
@@ -116,7 +129,7 @@ def test_the_third_releases_runs_decode_to_the_answers_that_it_stored(folder, an
     done = frantic("decode", "stored", "--json")
     now = json.loads(done.stdout)
     for key in ("status", "down", "lossy", "unobserved", "loss_limit", "duty_limit", "weaker"):
-        assert now[key] == then[key]
+        assert holds(now[key], then[key]), key
     (estimate,) = now["estimates"]
     assert estimate["link"] == then["estimates"][0]["link"]
     assert estimate["delay_ms"] == pytest.approx(then["estimates"][0]["delay_ms"], abs=1e-3)
@@ -129,7 +142,17 @@ def test_the_third_releases_scenarios_stage_the_same_faults_with_no_warning(fold
     stored = read_result(RELEASE_3 / folder / "result.json")
     again = run(read_scenario(RELEASE_3 / folder / "scenario.toml"))
     assert stored.scores.correct
-    assert (again.truth, again.warnings) == (stored.truth, ())
+    assert (list(map(as_staged, again.truth)), again.warnings) == (
+        list(map(as_staged, stored.truth)),
+        (),
+    )
+
+
+def as_staged(fault):
+    """A queue's mean is that of the time which was probed, and so depends on the search."""
+    if fault.kind != "queue":
+        return fault
+    return replace(fault, impairment=fault.impairment._replace(delay_ms=0))
 
 
 def test_the_third_releases_sweep_is_resumed_and_not_run_again():
@@ -147,7 +170,7 @@ def test_the_third_releases_watch_goes_on_with_its_evidence_and_its_request():
     )
     before = json.loads(Path("state/state.json").read_text())
     write_state(read_state(Path("state")), Path("state"))
-    assert json.loads(Path("state/state.json").read_text()) == before
+    assert holds(json.loads(Path("state/state.json").read_text()), before)
 
     VirtualSite(faults={1: {"ms": 22}, 3: {"loss": 0.4}, 6: {"loss": 1}})
     printed = frantic(*WATCH, "--cycles", 2, "--listen", "off").stdout
@@ -167,3 +190,33 @@ def test_the_third_releases_baseline_serves_and_events_keep_their_fields():
     now = fields(printed)
     for kind, then in fields((RELEASE_3 / "events.jsonl").read_text()).items():
         assert then <= now[kind]
+
+
+def test_ci_tries_the_lowest_version_of_each_dependency():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    lines = (ROOT / "requirements/lowest.txt").read_text().split()
+    pins = {name: Version(version) for name, version in (line.split("==") for line in lines)}
+    for name, bound in (entry.split(">=") for entry in project["dependencies"]):
+        assert pins[name] == Version(bound), name
+
+
+@pytest.mark.parametrize(
+    ("words", "command"), [("discover", "discover"), ("history", "history"), ("ring:6", "run")]
+)
+def test_the_script_takes_any_command_and_otherwise_means_run(words, command):
+    assert "FRANTIC_DEFAULT_COMMAND=run exec" in (ROOT / "experiments/run.sh").read_text()
+    environment = {**os.environ, "FRANTIC_DEFAULT_COMMAND": "run"}
+    assert frantic(words, "--help", env=environment).stdout.startswith(f"Usage: frantic {command} ")
+
+
+def test_a_history_of_format_1_still_answers():
+    shutil.copytree(ROOT / "tests/stored/history-1", "state")
+    said = frantic_json("history", "--state", "state", "--link", "d,e")
+    (incident,) = said["incidents"]
+    assert (incident["link"], incident["kind"], incident["labels"]) == (
+        3,
+        "lossy",
+        {"circuit": "c-17"},
+    )
+    assert said["links"][0]["series"][0]["round_trip_ms"] == pytest.approx(3, abs=0.1)
+    assert list(read_state(Path("state")).faults) == [3]

@@ -70,7 +70,7 @@ FLAGS = {
     + NARROWING
     + "--backend --congested --jitter --loss --one-way "
     "--no-one-way --packets --follow-up --no-follow-up --pcap --traffic --queue --down --lossy "
-    "--method --duration --interval --background",
+    "--method --duration --interval --background --min-outage --carrier",
     "plan": PLANNING + WALKS,
     "decode": "--baseline --resolution --json",
     "topology": "-k --list --search --custom --topo --format --json",
@@ -80,10 +80,13 @@ FLAGS = {
     "plot": "--x --y --by --out --where --log-x --log-y",
     "report": "",
     "baseline": "--out --max-hops --rate --resolution --force --json",
-    "diagnose": WALKS + NARROWING + "--baseline --rate -k --seed --mode --monitor --design",
+    "diagnose": WALKS
+    + NARROWING
+    + "--baseline --rate -k --seed --mode --monitor --design --min-outage --link --check",
     "watch": NARROWING + "--state --interval --listen --baseline --cycles --rate --json",
     "agent": "--port",
-    "discover": "--exec --database --monitor --out",
+    "discover": "--exec --database --database-command --carrier --monitor --out",
+    "history": "--state --since --until --link --between --json",
     "accept": "--state",
 }
 MODULES = [
@@ -93,6 +96,9 @@ MODULES = [
     "frantic.experiments.studies.field",
     "frantic.experiments.studies.watching",
     "frantic.experiments.studies.soak",
+    "frantic.experiments.studies.troubles",
+    "frantic.experiments.studies.operating",
+    "frantic.experiments.benchmarks.history",
     "frantic.experiments.studies.record_queues",
     "frantic.probes.agent",
 ]

@@ -15,7 +15,7 @@ from support.wheel import ROOT
 README = (ROOT / "README.md").read_text()
 BLOCKS = re.findall(r"```(\w+)\n(.*?)```", README, re.DOTALL)
 COMMANDS = [line for kind, text in BLOCKS if kind == "sh" for line in text.splitlines()]
-ON_A_SITE = [line for line in COMMANDS if "inventory.toml" in line]
+ON_A_SITE = [line for line in COMMANDS if "inventory.toml" in line or "--state" in line]
 # That one is what runs these tests.
 IN_THE_TESTBED = [line for line in COMMANDS if line not in (*ON_A_SITE, "sudo tests/run.sh")]
 
@@ -68,9 +68,12 @@ def test_each_command_for_the_testbed_ends_well(line):
 
 
 def test_the_commands_for_ones_own_network_find_a_dead_link():
-    take_baseline, diagnose, watch = map(arguments, ON_A_SITE)
+    take_baseline, diagnose, one_link, watch, history = map(arguments, ON_A_SITE)
     site = VirtualSite()
     frantic(*take_baseline)
     frantic(*watch, "--cycles", 1, "--listen", "off")
     site.set({3: {"loss": 1}})
     assert re.search(r"\n +3 .* down", frantic(*diagnose).stdout)
+    assert "Finding:   no packet passes" in frantic(*one_link).stdout
+    frantic(*watch, "--cycles", 1, "--listen", "off")
+    assert frantic(*history).stdout.startswith("1 incident")
