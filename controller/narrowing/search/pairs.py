@@ -53,7 +53,7 @@ def _with_controls_for_loss(routing: Routing, request: Request, link: int, weigh
     bounces = max(math.ceil(weight * round_trip_ms[link] / round_trip_ms[last]), weight)
     if last in over and bounces <= min(routing.most_weight[link], settings.MOST_CONTROL_BOUNCES):
         control = padded(short, [last], bounces)
-        if _healthy_ms(routing, control) >= _healthy_ms(routing, request.walk):
+        if lag_ms(routing, request, control) <= 0:
             return request._replace(control=control)
 
     # A link that seems down may only be beyond a policer that lets no packet arrive twice.
@@ -63,10 +63,11 @@ def _with_controls_for_loss(routing: Routing, request: Request, link: int, weigh
     return with_a_trailing_control(routing, request._replace(control=control), trailing)
 
 
-def lag_ms(routing: Routing, request: Request) -> float:
-    """How long after its control a healthy Q is home."""
-    assert request.control
-    return _healthy_ms(routing, request.walk) - _healthy_ms(routing, request.control)
+def lag_ms(routing: Routing, request: Request, control: Walk | None = None) -> float:
+    """How long after a control a healthy Q is home. By default that is the request's own."""
+    control = control or request.control
+    assert control
+    return _healthy_ms(routing, request.walk) - _healthy_ms(routing, control)
 
 
 def with_a_trailing_control(
@@ -74,8 +75,7 @@ def with_a_trailing_control(
 ) -> Request:
     """It is timed to come home with Q. Unless it has a `walk` of its own, it takes that of P."""
     trailing = walk or request.control
-    assert trailing
-    later_s = (_healthy_ms(routing, request.walk) - _healthy_ms(routing, trailing)) / 1000
+    later_s = lag_ms(routing, request, trailing) / 1000
     return request._replace(trailing=trailing, trailing_s=max(later_s, 2 * BACK_TO_BACK_S))
 
 
@@ -116,7 +116,10 @@ def _at_a_monitor(
     others[link] = False
     answered = analysis.evidence.answered
     if answered[link]:
-        others &= answered & ~analysis.named & ~analysis.suspect(analysis.quick, analysis.target)
+        others &= answered & ~analysis.named
+        trusted = others & ~analysis.suspect(analysis.quick, analysis.target)
+        if trusted.any() or not for_loss:
+            others = trusted
     if others.any():
         other = int(np.argmax(others * (1 + answered + ~analysis.named)))
         return request._replace(control=Walk(monitor, np.full(2, other, np.int32)))

@@ -170,7 +170,18 @@ class Routing:
         for tour in tours:
             cap = self._hop_caps.item(tour.links[0])
             has_room = filled and cap - len(tour.walk.links) >= 2
-            yield self._filled(tour, cap, weight_of[tour.links[0]]) if has_room else tour
+            if has_room and not self._drowned_by_filling[tour.links[0]]:
+                yield self._filled(tour, cap, weight_of[tour.links[0]])
+            else:
+                yield tour
+
+    @cached_property
+    def _drowned_by_filling(self) -> Bools:
+        """The policed links whose full tours were too noisy to count. Their weight cannot grow."""
+        policed = self.analysis.policed
+        if not policed.any():
+            return policed
+        return policed & self.analysis.too_noisy(self.analysis.target)
 
     def _filled(self, tour: Tour, cap: int, weight: int) -> Tour:
         """Spare hops become bounces on the links under test.

@@ -134,6 +134,14 @@ def test_a_queue_on_a_monitors_link_gets_a_control_that_does_not_wait_in_it():
     assert {0 in probes[q.spanning].links for q in pairs} == {False}
 
 
+def test_a_flapping_link_of_the_monitor_is_named_though_it_makes_suspects_of_the_others():
+    scenario = Scenario(backend="sim", topology="topozoo/Abilene", seed=500_001)
+    flapping = {"link": "any", "down": True, "duty": "30%", "period": "10 s"}
+    looking = {"measurement.min_loss": "1%", "measurement.rate": 200}
+    said = run(scenario.changed({"congest": [flapping], **looking})).diagnosis
+    assert (said.status, said.named) == ("ok", {11})
+
+
 def test_light_pairs_go_on_beside_heavy_ones():
     script = Script("star:4").own(1, [0] * 40).own(2, [0] * 40)
     script.own(0, [30, 0] * 25, [30, 0] * 25, times=4)
