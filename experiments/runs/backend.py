@@ -28,5 +28,8 @@ class Backend(Prober, Clock, Protocol):
     def drift(self) -> None:
         """Let the healthy network's own load move. A real one needs no telling."""
 
+    def drifted_ms(self, link: int) -> float:
+        """How far that has raised a link's mean wait, where it is known; or else 0."""
+
     def warnings(self) -> list[str]:
         """What makes its packets' times less than trustworthy."""

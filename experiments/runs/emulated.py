@@ -196,6 +196,9 @@ class Emulated:
     def drift(self) -> None:
         pass
 
+    def drifted_ms(self, link: int) -> float:
+        return 0.0
+
     def warnings(self) -> list[str]:
         self._raise_any_failure()
         remarks = [TOO_BUSY] if self.network.too_busy() else []

@@ -148,7 +148,7 @@ def experiment(
             truth = bed.stage.faults_between(*window)
         with setback:
             queues = {} if timeline else bed.stage.queues_between(*window)
-            warnings += [*bed.warnings(), *_too_late(bed)]
+            warnings += [*bed.warnings(), *_too_late(bed), *_named_for_drift(bed, diagnosis, truth)]
             if pcap and (missed := bed.emulated.network.end_capture()):
                 warnings.append(f"probes.pcap lacks {missed} frames that came too fast to save.")
         with setback:
@@ -195,6 +195,24 @@ def _too_late(bed: Testbed) -> Iterator[str]:
             f"The run was over before a condition was to start, at {start_s:g} s, so that one was "
             "never staged. Give the scenario a duration that includes it."
         )
+
+
+def _named_for_drift(
+    bed: Testbed, diagnosis: Diagnosis, truth: tuple[Congestion, ...]
+) -> Iterator[str]:
+    """Among thousands of links, chance alone can move one's load as far as a fault would."""
+    staged = {fault.item for fault in truth}
+    for estimate in diagnosis.estimates or diagnosis.confirmed:
+        link = estimate.item
+        if not isinstance(link, int) or link in staged:
+            continue
+        risen_ms = bed.stage.backend.drifted_ms(link)
+        if risen_ms >= bed.scenario.measurement.resolution / 2:
+            yield (
+                f"Link {link} ({bed.topology.describe(link)}) really is {risen_ms:.2g} ms slower "
+                "than in the baseline, since its load has drifted. It is scored as false, because "
+                "no fault was staged on it. noise.drift and noise.rise set how far loads move."
+            )
 
 
 def _idle_traffic(

@@ -123,9 +123,8 @@ class Simulated:
     def drift(self) -> None:
         self._network.drift()
 
-    @property
-    def rises_ms(self) -> Floats:
-        return self._network.rises_ms
+    def drifted_ms(self, link: int) -> float:
+        return self._network.rises_ms.item(link)
 
     def warnings(self) -> list[str]:
         return []

@@ -25,7 +25,6 @@ from frantic.controller.walks.routes import Routes
 from frantic.experiments import scenarios
 from frantic.experiments.runs.opening import open_testbed
 from frantic.experiments.runs.runner import run
-from frantic.experiments.runs.simulated import Simulated
 from frantic.experiments.runs.testbed import Testbed
 from frantic.experiments.scenarios.file import read_scenario
 from frantic.experiments.scoring.comparison import Comparison
@@ -192,10 +191,9 @@ def trial_of(case: Case, topology: Topology, seed: int) -> Trial:
         sent_before = bed.network.packets_sent
         said = bed.network.diagnose(baseline, seed=seed)
         truth = [f for f in bed.stage.faults_between(*bed.probed_by(said)) if f not in lengths]
-        backend = bed.stage.backend
-        assert isinstance(backend, Simulated)
+        rises_ms = np.array([*map(bed.stage.backend.drifted_ms, range(len(topology.links)))])
         comparison = Comparison(said, truth, bed.network.options.resolution_ms)
-        return Trial(said, comparison, backend.rises_ms, bed.network.packets_sent - sent_before)
+        return Trial(said, comparison, rises_ms, bed.network.packets_sent - sent_before)
 
 
 def _row(name: str, topology: str, seed: int) -> dict[str, Any]:

@@ -11,7 +11,7 @@ import pytest
 from frantic.controller import InputError, RunError
 from frantic.controller.topology.builder import as_topology
 from frantic.errors import UnusedSetting
-from frantic.experiments import Scenario, Testbed, open_testbed
+from frantic.experiments import Scenario, Testbed, open_testbed, run
 from frantic.experiments.runs.stage import Stage
 
 # No noise, and no healthy delay that differs from link to link.
@@ -226,3 +226,14 @@ def test_nothing_in_its_network_refers_to_the_truth(bed):
             assert not isinstance(held, Testbed | Stage | Scenario)
             is_function = hasattr(held, "__globals__")
             waiting += (held.__closure__ or ()) if is_function else gc.get_referents(held)
+
+
+@pytest.mark.parametrize(("drift", "warnings"), [(2, 1), (0, 0)])
+def test_a_link_that_is_named_for_its_drifted_load_is_false_and_gets_its_true_rise(drift, warnings):
+    changes = {"plan.design": "adaptive", "congestion.count": 1}
+    noise = {"noise.model": "hop", "noise.drift": drift}
+    scenario = Scenario(backend="sim", topology="sndlib/germany50", seed=1)
+    result = run(scenario.changed(changes | noise))
+    assert (result.scores.found, result.scores.false) == (1, warnings)
+    rises = [words.partition(" slower")[0] for words in result.warnings]
+    assert rises == ["Link 14 (Bielefeld – Muenster) really is 4.4 ms"] * warnings
