@@ -29,6 +29,7 @@ from frantic.controller.narrowing.proof.assessment import Assessment, Reason, St
 from frantic.controller.narrowing.proof.model import deep_target
 from frantic.controller.narrowing.proof.routers import attribute
 from frantic.controller.narrowing.trouble_findings import TroubleFindings
+from frantic.controller.topology.graph import links_at
 from frantic.controller.topology.model import Topology
 from frantic.controller.topology.outages import dead_routers
 from frantic.controller.topology.placement import advice
@@ -105,7 +106,7 @@ def _silent_monitors(analysis: Analysis) -> Iterator[str]:
     """When every link of a monitor is down, the monitor itself may be at fault."""
     topology = analysis.model.topology
     for monitor in analysis.model.monitors.tolist():
-        own = _links_at(topology, monitor)
+        own = links_at(topology.ends, monitor)
         if analysis.down[own].all():
             links = "only link is" if own.sum() == 1 else "links are all"
             name = topology.describe(topology.nodes[monitor])
@@ -140,10 +141,6 @@ def _left_open(links: Assessment) -> Iterator[str]:
 def _subject(topology: Topology, links: Bools, one: str, many: str) -> str:
     """Some links, and the verb that agrees with them."""
     return f"{topology.list_links(indices(links))} {one if links.sum() == 1 else many}"
-
-
-def _links_at(topology: Topology, node: int) -> Bools:
-    return np.asarray((topology.ends == node).any(axis=1))
 
 
 # The faults.
@@ -350,7 +347,7 @@ def _dead_routers(links: Assessment) -> Iterator[str]:
     for node, count in Counter(topology.ends[down].ravel().tolist()).items():
         if count == 1:
             continue
-        own = _links_at(topology, node)
+        own = links_at(topology.ends, node)
         name = topology.describe(topology.nodes[node])
         if node in dead:
             yield f"The router {name} seems to be down: no link to it works."

@@ -17,7 +17,7 @@ from frantic.controller.network.network import Network
 from frantic.controller.operations import cures
 from frantic.controller.operations.steering import carrier_of
 from frantic.controller.topology.coverage import nodes_reached
-from frantic.controller.topology.graph import Graph, node_indices
+from frantic.controller.topology.graph import Graph, links_at, node_indices
 from frantic.controller.topology.placement import advice
 from frantic.controller.walks.routes import Routes
 from frantic.controller.walks.walk import Walk
@@ -210,7 +210,7 @@ def _filtered_monitors(
     topology = network.topology
     for monitor in network.monitors if network.max_hops >= 4 else ():
         node = topology.index[monitor]
-        own = np.flatnonzero((topology.ends == node).any(axis=1) & baseline.known)
+        own = np.flatnonzero(links_at(topology.ends, node) & baseline.known)
         if len(own) > 1 and fresh[own].any():
             walks = {i: Walk(node, np.repeat([own[0], i], 2)) for i in own[1:].tolist()}
             if lost := _never_return(network, baseline, walks):

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from frantic.controller.arrays import Floats, Ints
+from frantic.controller.arrays import Bools, Floats, Ints
 from frantic.controller.topology.model import Topology
 
 
@@ -117,3 +117,8 @@ class Forest:
 
 def node_indices(topology: Topology, nodes: Iterable[str]) -> Ints:
     return np.array([topology.index[node] for node in nodes])
+
+
+def links_at(ends: Ints, node: int) -> Bools:
+    """For each link with these `ends`, whether this node is one of them."""
+    return np.asarray((ends == node).any(axis=1))

@@ -20,7 +20,7 @@ from threadpoolctl import threadpool_limits
 
 from frantic.controller import Diagnosis, Topology, load_topology
 from frantic.controller.arrays import Floats
-from frantic.controller.topology.graph import Graph, node_indices
+from frantic.controller.topology.graph import Graph, links_at, node_indices
 from frantic.controller.walks.routes import Routes
 from frantic.experiments import scenarios
 from frantic.experiments.runs.opening import open_testbed
@@ -124,7 +124,7 @@ def _faster_neighbour(bed: Testbed, rng: np.random.Generator) -> list[Mapping[st
     """Make a link 3 ms longer until the baseline is over, and return as much for a neighbour."""
     ends = bed.topology.ends
     node = rng.choice(np.flatnonzero(np.bincount(ends.ravel()) > 1))
-    faster, slower = rng.choice(np.flatnonzero((ends == node).any(axis=1)), 2, replace=False)
+    faster, slower = rng.choice(np.flatnonzero(links_at(ends, node)), 2, replace=False)
     injection = bed.inject(link=int(faster), delay="3 ms")
     return [{"link": int(slower), "delay": "3 ms", "replacing": injection}]
 

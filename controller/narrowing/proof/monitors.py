@@ -26,6 +26,7 @@ from frantic.controller.arrays import Bools, Floats, row_sums
 from frantic.controller.narrowing.proof import parameters
 from frantic.controller.narrowing.proof.evidence import Evidence
 from frantic.controller.narrowing.proof.model import likelihood_nats, loss_chance
+from frantic.controller.topology.graph import links_at
 
 # The shares of packets that a monitor may harm, and the losses that its links may have besides.
 _SHARES = np.geomspace(0.01, 0.9, 46)
@@ -86,7 +87,7 @@ class MonitorTest:
         self._lost = probes.lost[self._probes]
 
         self.packets = int(self._sent.sum())
-        at_the_monitor = (self._model.topology.ends == node).any(axis=1)
+        at_the_monitor = links_at(self._model.topology.ends, node)
         self.links = np.flatnonzero(at_the_monitor & evidence.answered)
         self._column = np.searchsorted(self.links, link[self._probes])
 

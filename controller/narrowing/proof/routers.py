@@ -15,6 +15,7 @@ import numpy as np
 from frantic.controller.arrays import Bools
 from frantic.controller.diagnosis import Estimate
 from frantic.controller.narrowing.proof.model import Model
+from frantic.controller.topology.graph import links_at
 
 # Two links' delays are alike if they differ by no more than drift and so many of their margins.
 _ALIKE_MARGINS = 1.5
@@ -76,7 +77,7 @@ def _candidates(
     ends = model.topology.ends
     candidates = {}
     for node in np.unique(ends[list(slow)]).tolist():
-        links = np.flatnonzero((ends == node).any(axis=1) & observed).tolist()
+        links = np.flatnonzero(links_at(ends, node) & observed).tolist()
         slow_links = [link for link in links if link in slow]
         share_ms = max(model.least_ms, min(slow[link].delay_ms for link in slow_links))
         # A link that is too noisy to show the router's share does not speak against it.

@@ -12,6 +12,7 @@ from frantic.controller.narrowing.search import settings
 from frantic.controller.narrowing.search.requests import Purpose, Request
 from frantic.controller.narrowing.search.routing import Routing, padded
 from frantic.controller.plans.batch import BACK_TO_BACK_S
+from frantic.controller.topology.graph import links_at
 from frantic.controller.walks.walk import Walk, arcs_of
 
 # No link is taken to be shorter than this, so that its round trips can fill a time.
@@ -112,7 +113,7 @@ def _at_a_monitor(
     """
     analysis = routing.analysis
     monitor = request.walk.start
-    others = (routing.model.topology.ends == monitor).any(axis=1) & analysis.usable
+    others = links_at(routing.model.topology.ends, monitor) & analysis.usable
     others[link] = False
     answered = analysis.evidence.answered
     if answered[link]:

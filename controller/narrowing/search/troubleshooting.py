@@ -12,6 +12,7 @@ from frantic.controller.narrowing.proof.analysis import Analysis
 from frantic.controller.narrowing.proof.monitors import MonitorTest
 from frantic.controller.narrowing.search import settings
 from frantic.controller.narrowing.search.requests import Request
+from frantic.controller.topology.graph import links_at
 from frantic.controller.walks.walk import Walk
 
 log = logging.getLogger(__name__)
@@ -52,7 +53,7 @@ def monitor_checks(analysis: Analysis, doubted: Bools, *, deep: bool) -> Iterato
     """Light and heavy probes on every link of each monitor that has a `doubted` link."""
     model = analysis.model
     for monitor in model.monitors.tolist():
-        at_the_monitor = (model.topology.ends == monitor).any(axis=1)
+        at_the_monitor = links_at(model.topology.ends, monitor)
         if monitor in analysis.troubles.monitors or not (doubted & at_the_monitor).any():
             continue
         test = MonitorTest(analysis.evidence, monitor)
